@@ -1,0 +1,67 @@
+"""How the package talks to its user: one error type, one logger, and the wording they share."""
+
+import difflib
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("har_dl")
+
+
+class HarError(Exception):
+    """Input or settings that cannot be used. The message names the cause and the remedy."""
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts subject 2 before subject 10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(int(part) if position % 2 else 0, part) for position, part in enumerate(parts)]
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    names = list(names)
+    shown = ", ".join(names[:most]) or "none"
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> HarError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    known = list(known)
+    nearest = difflib.get_close_matches(name, known, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return HarError(f"Unknown {what} '{name}'.{hint} Choose from: {listing(known, 40)}.")
+
+
+def check_format_version(version: object, newest: int, what: str) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise HarError(f"{what} is damaged: it has no format version.")
+    if version > newest:
+        raise HarError(
+            f"{what} has format version {version}, which is newer than this har_dl reads ({newest}). "
+            "Upgrade har_dl to open it."
+        )
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep the warnings logged inside the block, and let each through only once."""
+    seen: list[str] = []
+
+    def first_time(record: logging.LogRecord) -> bool:
+        if record.levelno != logging.WARNING:
+            return True
+        if record.getMessage() in seen:
+            return False
+        seen.append(record.getMessage())
+        return True
+
+    log.addFilter(first_time)
+    try:
+        yield seen
+    finally:
+        log.removeFilter(first_time)
