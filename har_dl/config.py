@@ -1,0 +1,109 @@
+"""The settings of a run. Every default that is not a network's lives here."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _split_at_commas(value: Any) -> Any:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return _as_list(value)
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+Names = Annotated[list[str], BeforeValidator(_split_at_commas), Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+class DataConfig(Section):
+    source: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)] = ["watch"]
+    format: str | None = None
+    rate: Positive | None = None
+    units: dict[str, str] = {}
+    sensors: Names | None = None
+    classes: Names | None = None
+
+
+class WindowConfig(Section):
+    seconds: Positive | None = None
+    step: Positive | None = None
+    train_step: Positive | None = None
+    rate: Positive | None = None
+    max_gap: Positive | None = None
+    labels: Literal["pure", "majority"] = "pure"
+
+
+class AugmentConfig(Section):
+    rotation: Annotated[float, Field(ge=0, le=180)] = 30.0
+    scaling: Fraction = 0.05
+    noise: NonNegative = 0.0
+    shift: Annotated[float, Field(ge=0, le=1)] = 0.25
+
+
+class ModelConfig(Section):
+    """A network's name; any other key is an argument of its constructor."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = "default"
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class TrainingConfig(Section):
+    batch_size: Annotated[int, Field(ge=2)] = 64
+    learning_rate: Positive = 5e-3
+    weight_decay: NonNegative = 0.05
+    label_smoothing: Fraction = 0.1
+    class_weights: Literal["none", "balanced"] = "none"
+    patience: Count = 10
+    refit: bool = True
+    precision: Literal["auto", "32", "bf16", "16"] = "auto"
+    deterministic: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _precision_may_be_a_number(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("precision"), int):
+            return given | {"precision": str(given["precision"])}
+        return given
+
+
+class SplitConfig(Section):
+    test_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    val_fraction: Fraction = 0.2
+    val_subjects: Names | None = None
+    seed: Seed = 0
+
+
+class Config(Section):
+    data: DataConfig = DataConfig()
+    model: ModelConfig = ModelConfig()
+    protocol: str | None = None
+    test_subjects: Names | None = None
+    folds: Annotated[int, Field(ge=2)] | None = None
+    epochs: Count = 20
+    seed: Seed = 0
+    device: str = "auto"
+    out: str | None = None
+    split: SplitConfig = SplitConfig()
+    window: WindowConfig = WindowConfig()
+    augment: AugmentConfig = AugmentConfig()
+    training: TrainingConfig = TrainingConfig()
+
+    def updated(self, section: str, **values: Any) -> Self:
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

@@ -1,0 +1,139 @@
+"""A YAML file and overrides, to a checked `Config`, with errors that name the key."""
+
+import difflib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from har_dl.config import Config
+from har_dl.files import StrPath
+from har_dl.messages import HarError, listing
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+# `data: hapt` is short for `data: {source: hapt}`.
+_SHORT_FOR = {"data": "data.source", "model": "model.name"}
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves plain values as text for the schema to type: YAML would turn subject 010 into 8."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+
+def load_config(
+    source: StrPath | Mapping[str, Any] | None = None, overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """Check a YAML file or a mapping, with `overrides` laid over it. Keys may be dotted in both."""
+    settings: dict[str, Any] = {}
+    _merge(settings, source if isinstance(source, Mapping) else _read_yaml(Path(source)) if source else {})
+    _merge(settings, overrides or {})
+    return validated(Config, settings)
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`dotted.key=value` texts, whose values are written as in YAML."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not (key.strip() and equals):
+            raise HarError(f"Cannot read --set '{assignment}'. Write it as in --set window.seconds=4.")
+        settings[key.strip()] = _parse_yaml(text, f"--set {key}")
+    return settings
+
+
+def validated(schema: type[Schema], settings: Mapping[str, Any], prefix: str = "") -> Schema:
+    try:
+        return schema.model_validate(settings)
+    except ValidationError as error:
+        problems = []
+        for problem in error.errors():
+            key = prefix + ".".join(str(part) for part in problem["loc"])
+            if problem["type"] == "extra_forbidden":
+                problems.append(_unknown_key(key, problem["input"], _keys(schema, prefix)))
+            elif problem["type"] == "model_type":
+                inside = [known for known in _keys(schema, prefix) if known.startswith(f"{key}.")]
+                problems.append(f"Config key '{key}' is a section. Set one of: {listing(inside)}.")
+            else:
+                problems.append(f"Config key '{key}' cannot be {problem['input']!r}: {problem['msg']}.")
+        raise HarError("\n".join(problems)) from None
+
+
+def _read_yaml(path: Path) -> Mapping[str, Any]:
+    if not path.is_file():
+        hint = " To train on data there, use --data." if path.exists() else ""
+        raise HarError(f"There is no config file at {path}.{hint}")
+    content = _parse_yaml(path.read_bytes(), str(path))
+    if content is not None and not isinstance(content, dict):
+        raise HarError(f"{path} is not a config of `key: value` lines. If it holds data, use --data.")
+    return content or {}
+
+
+def _parse_yaml(text: str | bytes, origin: str) -> Any:
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
+        raise HarError(f"{origin}{line} is not valid YAML: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise HarError(f"{origin} is not YAML text in UTF-8. If it holds data, use --data.") from None
+
+
+def _merge(settings: dict[str, Any], given: Mapping[str, Any], prefix: str = "") -> None:
+    for name, value in given.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping):
+            _merge(settings, value, f"{key}.")
+            continue
+        *sections, leaf = _SHORT_FOR.get(key, key).split(".")
+        place = settings
+        for section in sections:
+            if not isinstance(place.get(section), dict):
+                place[section] = {}
+            place = place[section]
+        if value is None:
+            place.pop(leaf, None)  # null asks for the default
+        else:
+            place[leaf] = _plain(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _keys(schema: type[BaseModel], prefix: str) -> list[str]:
+    keys = []
+    for name, field in schema.model_fields.items():
+        keys.append(prefix + name)
+        if isinstance(field.default, BaseModel):
+            keys += _keys(type(field.default), f"{prefix}{name}.")
+    return keys
+
+
+def _unknown_key(key: str, value: Any, known: list[str]) -> str:
+    while isinstance(value, dict) and value:
+        inner, value = next(iter(value.items()))
+        key += f".{inner}"
+
+    def likeness(candidate: str) -> tuple[float, float]:
+        # The right name in the wrong section is as common a slip as a typo.
+        whole = difflib.SequenceMatcher(None, key, candidate).ratio()
+        leaf = difflib.SequenceMatcher(None, key.split(".")[-1], candidate.split(".")[-1]).ratio()
+        return max(whole, leaf), whole
+
+    nearest = max(known, key=likeness, default=None)
+    if nearest and likeness(nearest)[0] >= 0.75:
+        return f"Unknown config key '{key}'. Did you mean '{nearest}'?"
+    section = key.rpartition(".")[0]
+    beside = [each for each in known if each.rpartition(".")[0] == section]
+    top_level = [each for each in known if "." not in each]
+    return f"Unknown config key '{key}'. Choose from: {listing(beside or top_level or known, 20)}."
