@@ -1,0 +1,1 @@
+"""Recordings, the store, and the way from streams to batches."""

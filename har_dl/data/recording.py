@@ -1,0 +1,147 @@
+"""One person's stretch of time: a stream per sensor, and labelled intervals."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from har_dl.data import clock, units
+from har_dl.messages import HarError, unknown
+
+
+class Stream:
+    """The samples of one sensor, `[samples, channels]`, on the sensor's own clock.
+
+    Give `times` (increasing seconds), or `rate` (Hz) and `start` for a regular clock. Values of a
+    known `kind` are converted from `unit` to SI here, so no later step meets another unit; with no
+    `unit` they are taken to be SI. Sensors with the same `placement` sit in one housing and turn
+    together. NaN marks a missing sample.
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        *,
+        times: ArrayLike | None = None,
+        rate: float | None = None,
+        start: float = 0.0,
+        kind: str = units.UNKNOWN,
+        unit: str = "",
+        channels: Sequence[str] | None = None,
+        placement: str = "",
+    ) -> None:
+        samples = np.asarray(values, dtype=np.float32)
+        samples = samples[:, None] if samples.ndim == 1 else samples
+        if samples.ndim != 2 or samples.size == 0:
+            raise HarError(f"A stream needs values shaped [samples, channels], not {list(samples.shape)}.")
+        self.values, self.unit = _in_si(np.ascontiguousarray(samples), kind, unit)
+        # A model keeps this, to read a file that states no unit as its training files were read.
+        self.recorded_unit = unit
+        self.kind = kind
+        self.placement = placement
+        self.channels = _channel_names(channels, samples.shape[1])
+
+        self._times: clock.Times | None = None
+        if times is not None and rate is None:
+            stamps = _checked_times(times, len(samples))
+            rate, start = clock.measure_rate(stamps), stamps[0]
+            self._times = None if clock.is_regular(stamps, rate) else stamps
+        elif rate is None or times is not None:
+            raise HarError("A stream needs either `times` or `rate`, and not both.")
+        if not (0 < rate < math.inf and math.isfinite(start)):
+            raise HarError(f"A stream needs a positive rate and a finite start, not {rate} and {start}.")
+        self.rate = float(rate)
+        self.start = float(start)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"Stream({self.kind}, {len(self)} x {len(self.channels)}, {self.rate:g} Hz)"
+
+    @property
+    def regular(self) -> bool:
+        return self._times is None
+
+    @property
+    def times(self) -> clock.Times:
+        """Seconds at each sample. A regular clock is computed on each call, not kept."""
+        return self.start + np.arange(len(self)) / self.rate if self._times is None else self._times
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first sample to the last."""
+        return (len(self) - 1) / self.rate if self._times is None else float(self._times[-1] - self.start)
+
+
+class Interval(NamedTuple):
+    """An activity from `start` up to, but not including, `end`, in seconds on the streams' clock."""
+
+    start: float
+    end: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Streams by sensor name, and the labelled intervals, which do not overlap."""
+
+    name: str
+    streams: Mapping[str, Stream]
+    subject: str | None = None
+    labels: Sequence[Interval] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.streams:
+            raise HarError(f"Recording '{self.name}' has no sensor.")
+        labels = sorted(Interval(float(start), float(end), str(label)) for start, end, label in self.labels)
+        for interval in labels:
+            if not -math.inf < interval.start < interval.end < math.inf:
+                raise HarError(f"Recording '{self.name}': {interval} does not end after it starts.")
+        for earlier, later in pairwise(labels):
+            if later.start < earlier.end - 1e-6:
+                raise HarError(f"Recording '{self.name}': {earlier} overlaps {later}.")
+        object.__setattr__(self, "labels", tuple(labels))
+        if self.subject is not None:
+            object.__setattr__(self, "subject", str(self.subject))
+
+
+def fingerprint(recording: Recording) -> str:
+    """A short hash of the signal, which knows a recording again under another name."""
+    digest = hashlib.sha256()
+    for _, stream in sorted(recording.streams.items()):
+        digest.update(stream.values.data)
+    return digest.hexdigest()[:16]
+
+
+def _in_si(values: NDArray[np.float32], kind: str, unit: str) -> tuple[NDArray[np.float32], str]:
+    if kind not in units.KINDS:
+        raise unknown("kind of sensor", kind, units.KINDS)
+    if kind == units.UNKNOWN:
+        return values, unit
+    factor = units.UNITS[kind].get(units.parse_unit(unit) or "") if unit else 1.0
+    if factor is None:
+        raise unknown(f"{kind} unit", unit, units.UNITS[kind])
+    return (values if factor == 1 else values * np.float32(factor)), units.si_unit(kind)
+
+
+def _channel_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    if names is None:
+        return ("x", "y", "z") if count == 3 else tuple(str(position) for position in range(count))
+    if not len(set(names)) == len(names) == count:
+        raise HarError(f"A stream of {count} channels needs {count} different names, not {list(names)}.")
+    return tuple(names)
+
+
+def _checked_times(times: ArrayLike, count: int) -> clock.Times:
+    stamps = np.asarray(times, dtype=np.float64)
+    if stamps.shape != (count,):
+        raise HarError(f"A stream of {count} samples needs {count} times, not {list(stamps.shape)}.")
+    if not (np.isfinite(stamps).all() and (np.diff(stamps) > 0).all()):
+        raise HarError("A stream's times must be finite and increasing: sort them and drop repeats.")
+    return stamps

@@ -1,0 +1,118 @@
+"""The HDF5 store: a data set's streams at their recorded rates, with a JSON manifest.
+
+Names live in the manifest and groups are numbered, so no user's text becomes an HDF5 path.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from har_dl.data.dataset import Dataset
+from har_dl.data.recording import Recording, Stream
+from har_dl.files import StrPath, atomic_path
+from har_dl.messages import HarError, check_format_version
+
+FORMAT = "har_dl.store"
+VERSION = 1
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CHUNK_ROWS = 65_536
+_DATASET_FIELDS = ("name", "credit", "test_subjects", "default_classes", "notes", "warnings")
+_STREAM_FIELDS = ("kind", "unit", "channels", "placement")
+
+
+def looks_like_store(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(8) == _HDF5_SIGNATURE or path.suffix.lower() in (".h5", ".hdf5")
+
+
+def write_store(dataset: Dataset, path: StrPath) -> None:
+    """Save `dataset`. An earlier store at `path` is replaced only once the new one is whole."""
+    _refuse_to_replace_other_file(Path(path))
+    with atomic_path(path) as partial, h5py.File(partial, "w") as file:
+        file.attrs["format"] = FORMAT
+        file.attrs["version"] = VERSION
+        manifest = {name: getattr(dataset, name) for name in _DATASET_FIELDS}
+        manifest["default_window"] = dataset.default_window
+        manifest["recordings"] = [
+            _write_recording(file.create_group(f"recordings/{number}"), recording)
+            for number, recording in enumerate(dataset.recordings)
+        ]
+        _write_array(file, "manifest", np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8))
+
+
+def read_store(path: StrPath) -> Dataset:
+    try:
+        with h5py.File(path, "r") as file:
+            if not _is_ours(file):
+                raise HarError(f"{path} is an HDF5 file but not a store. Make one with `har-dl prepare`.")
+            check_format_version(int(file.attrs["version"]), VERSION, f"The store {path}")
+            manifest = json.loads(file["manifest"][()].tobytes())
+            recordings = [
+                _read_recording(file[f"recordings/{number}"], entry)
+                for number, entry in enumerate(manifest["recordings"])
+            ]
+            window = manifest["default_window"]
+            return Dataset(
+                recordings,
+                default_window=(window[0], window[1]) if window else None,
+                **{name: manifest[name] for name in _DATASET_FIELDS},
+            )
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise HarError(
+            f"The store {path} is truncated or damaged ({error}). Make it again with `har-dl prepare`."
+        ) from error
+
+
+def _is_ours(file: h5py.File) -> bool:
+    return str(file.attrs.get("format")) == FORMAT
+
+
+def _refuse_to_replace_other_file(path: Path) -> None:
+    if not path.is_file() or path.stat().st_size == 0:
+        return
+    try:
+        with h5py.File(path, "r") as file:
+            replaceable = _is_ours(file)
+    except OSError:
+        replaceable = looks_like_store(path)  # a damaged store, which is why it is being made again
+    if not replaceable:
+        raise HarError(f"{path} exists and is not a store, so it is not replaced. Name another file.")
+
+
+def _write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
+    chunks = (min(len(array), _CHUNK_ROWS), *array.shape[1:])
+    group.create_dataset(name, data=array, chunks=chunks, fletcher32=True)
+
+
+def _write_recording(group: h5py.Group, recording: Recording) -> dict[str, Any]:
+    streams = {}
+    for number, (name, stream) in enumerate(recording.streams.items()):
+        streams[name] = {field: getattr(stream, field) for field in _STREAM_FIELDS}
+        streams[name]["recorded_unit"] = stream.recorded_unit
+        _write_array(group, f"{number}/values", stream.values)
+        if stream.regular:
+            streams[name] |= {"rate": stream.rate, "start": stream.start}
+        else:
+            _write_array(group, f"{number}/times", stream.times)
+    return {
+        "name": recording.name,
+        "subject": recording.subject,
+        "labels": recording.labels,
+        "streams": streams,
+    }
+
+
+def _read_recording(group: h5py.Group, entry: dict[str, Any]) -> Recording:
+    streams = {}
+    for number, (name, described) in enumerate(entry["streams"].items()):
+        times = None if "rate" in described else group[f"{number}/times"][()]
+        recorded_unit = described.pop("recorded_unit")
+        streams[name] = Stream(group[f"{number}/values"][()], times=times, **described)
+        streams[name].recorded_unit = recorded_unit
+    return Recording(entry["name"], streams, entry["subject"], entry["labels"])

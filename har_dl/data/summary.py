@@ -1,0 +1,106 @@
+"""What `inspect` and `prepare` tell about a data set."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from har_dl.data import clock
+from har_dl.data.dataset import Dataset
+from har_dl.data.recording import Recording, Stream
+from har_dl.messages import counted, listing
+
+_DIFFERENT_RATE_RATIO = 1.1
+
+
+def summarize(dataset: Dataset) -> dict[str, Any]:
+    """Subjects, minutes per class, rates, gaps and warnings, as plain values that JSON can hold."""
+    recordings = [_describe_recording(recording) for recording in dataset.recordings]
+    minutes = dict.fromkeys(dataset.labels, 0.0)
+    subjects_of: dict[str, set[str | None]] = defaultdict(set)
+    for recording in dataset.recordings:
+        for start, end, label in recording.labels:
+            minutes[label] += (end - start) / 60
+            subjects_of[label].add(recording.subject)
+    sensors = _describe_sensors(recordings)
+    warnings = [*dataset.warnings, *_sensor_warnings(sensors, len(recordings))]
+    if len(dataset.subjects) > 1 and (lone := [name for name in minutes if len(subjects_of[name]) == 1]):
+        warnings.append(f"Only one subject shows class {listing(lone)}, so no unseen person can test it.")
+    return {
+        "name": dataset.name,
+        "credit": dataset.credit,
+        "subjects": dataset.subjects,
+        "test_subjects": list(dataset.test_subjects),
+        "labels": dataset.labels,
+        "minutes": minutes,
+        "subjects_per_label": {label: len(subjects_of[label] - {None}) for label in minutes},
+        "sensors": sensors,
+        "notes": list(dataset.notes),
+        "warnings": warnings,
+        "recordings": recordings,
+    }
+
+
+def _describe_recording(recording: Recording) -> dict[str, Any]:
+    return {
+        "name": recording.name,
+        "subject": recording.subject,
+        "labels": sorted({interval.label for interval in recording.labels}),
+        "sensors": {name: _describe_stream(stream) for name, stream in recording.streams.items()},
+    }
+
+
+def _describe_stream(stream: Stream) -> dict[str, Any]:
+    present = np.isfinite(stream.values).all(axis=1)
+    values = stream.values if present.all() else stream.values[present]
+    steps = np.diff(stream.times[present])
+    gaps = steps[steps > clock.gap_limit(stream.rate)]
+    return {
+        "kind": stream.kind,
+        "unit": stream.unit,
+        "channels": list(stream.channels),
+        "samples": len(stream),
+        "duration_s": stream.duration,
+        "rate_hz": stream.rate,
+        "gaps": len(gaps),
+        "gap_s": float(gaps.sum()),
+        "flat": bool(len(values) > 1 and (values == values[0]).all()),
+        "first": [float(str(value)) for value in values[0]] if len(values) else None,
+    }
+
+
+def _describe_sensors(recordings: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    streams_of = defaultdict(list)
+    for recording in recordings:
+        for name, stream in recording["sensors"].items():
+            streams_of[name].append(stream)
+    return {
+        name: {
+            "kind": "/".join(sorted({stream["kind"] for stream in streams})),
+            "unit": "/".join(sorted({stream["unit"] for stream in streams})),
+            "channels": streams[0]["channels"],
+            "recordings": len(streams),
+            "lowest_rate_hz": min(stream["rate_hz"] for stream in streams),
+            "highest_rate_hz": max(stream["rate_hz"] for stream in streams),
+            **{key: sum(stream[key] for stream in streams) for key in ("samples", "gaps", "gap_s", "flat")},
+        }
+        for name, streams in streams_of.items()
+    }
+
+
+def _sensor_warnings(sensors: dict[str, dict[str, Any]], recordings: int) -> list[str]:
+    warnings = []
+    for name, sensor in sensors.items():
+        lowest, highest = sensor["lowest_rate_hz"], sensor["highest_rate_hz"]
+        if sensor["gaps"]:
+            gaps = counted(sensor["gaps"], "gap")
+            warnings.append(
+                f"Sensor '{name}' has {gaps}, {sensor['gap_s']:.1f} s in all. Windows avoid them."
+            )
+        if highest > _DIFFERENT_RATE_RATIO * lowest:
+            warnings.append(f"The rate of sensor '{name}' runs from {lowest:g} to {highest:g} Hz.")
+        if missing := recordings - sensor["recordings"]:
+            warnings.append(f"Sensor '{name}' is missing from {missing} of {recordings} recordings.")
+        if sensor["flat"]:
+            warnings.append(f"Sensor '{name}' never changes in {counted(sensor['flat'], 'recording')}.")
+    return warnings

@@ -1,0 +1,47 @@
+"""Kinds of sensor, and the units that each may be given in."""
+
+import math
+import re
+
+ACCELERATION = "acceleration"
+LINEAR_ACCELERATION = "linear_acceleration"
+GRAVITY = "gravity"
+GYROSCOPE = "gyroscope"
+MAGNETOMETER = "magnetometer"
+UNKNOWN = "unknown"
+
+STANDARD_GRAVITY = 9.80665
+
+# Each table starts with the SI unit and gives the factor that converts to it.
+_ACCELERATION_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000}
+UNITS: dict[str, dict[str, float]] = {
+    ACCELERATION: _ACCELERATION_UNITS,
+    LINEAR_ACCELERATION: _ACCELERATION_UNITS,
+    GRAVITY: _ACCELERATION_UNITS,
+    GYROSCOPE: {"rad/s": 1.0, "deg/s": math.pi / 180},
+    MAGNETOMETER: {"uT": 1.0, "nT": 1e-3, "mT": 1e3, "gauss": 100.0},
+}
+KINDS = (*UNITS, UNKNOWN)
+
+_SPELLINGS = {
+    "m/s^2": ("ms2", "mss", "mps2"),
+    "g": ("g",),
+    "mg": ("mg",),
+    "rad/s": ("rads", "radsec", "radps"),
+    "deg/s": ("degs", "degsec", "dps", "degreess", "degreessec"),
+    "uT": ("ut", "microtesla"),
+    "nT": ("nt",),
+    "mT": ("mt",),
+    "gauss": ("gauss",),
+}
+_UNIT_BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+
+
+def parse_unit(text: str) -> str | None:
+    """The unit that `text` spells (`m/s²`, `dps`, `°/s`), or None."""
+    plain = text.lower().replace("°", "deg").translate(str.maketrans("²µμ", "2uu"))
+    return _UNIT_BY_SPELLING.get(re.sub(r"[^a-z0-9]", "", plain))
+
+
+def si_unit(kind: str) -> str:
+    return next(iter(UNITS[kind]))
