@@ -1,0 +1,109 @@
+"""The Lightning DataModule: recordings in, normalised batches on the trainer's device out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningDataModule
+
+from har_dl.config import Config
+from har_dl.config_loading import load_config
+from har_dl.data.batches import Batches, DeviceWindows
+from har_dl.data.dataset import Dataset
+from har_dl.data.inputs import derive_inputs
+from har_dl.data.normalization import Normalizer
+from har_dl.data.selection import chosen_classes
+from har_dl.data.streams import flatten
+from har_dl.data.windows import Windows, labelled_windows, no_window_fits
+from har_dl.messages import HarError, listing, log
+
+# A small data set gets windows at a finer step, so that an epoch is enough steps to learn from.
+_WINDOWS_PER_EPOCH = 6400
+_FINEST_STEP_DIVISOR = 16
+_SMALLEST_VALIDATION_BATCH = 256
+
+
+class WindowDataModule(LightningDataModule):
+    """Windows of `train` and `validation`, resident on the device.
+
+    The sensors, rates, classes and normalisation come from `train` alone. `config` holds config keys,
+    as in `{"window.seconds": 4}`; those of `data`, `window` and `augment` apply, and
+    `training.batch_size` and `seed`.
+    """
+
+    def __init__(
+        self,
+        train: Dataset,
+        validation: Dataset | None = None,
+        config: Mapping[str, Any] | Config | None = None,
+    ) -> None:
+        super().__init__()
+        self._config = config if isinstance(config, Config) else load_config(config)
+        self.spec = derive_inputs(train, self._config.window, self._config.data.sensors)
+        self.train_windows = self._training_windows(train)
+        self.classes = self.train_windows.classes
+        self.normalizer = Normalizer.fitted(self.train_windows)
+        held_out = flatten(validation.recordings if validation else [], self.spec)
+        self.validation_windows = labelled_windows(held_out, self.classes)
+        self._device = torch.device("cpu")
+        self._resident: dict[Windows, DeviceWindows] = {}
+
+    def to(self, device: torch.device | str) -> "WindowDataModule":
+        """Choose the device by hand, for use without a Trainer."""
+        if torch.device(device) != self._device:
+            self._device = torch.device(device)
+            self._resident.clear()
+        return self
+
+    def setup(self, stage: str) -> None:
+        if self.trainer is None:
+            return
+        if self.trainer.world_size > 1:
+            raise HarError("WindowDataModule does not shard its windows. Train on one device.")
+        # Only now is the process's device known.
+        self.to(self.trainer.strategy.root_device)
+
+    def train_dataloader(self) -> Batches:
+        return Batches(
+            self._on_device(self.train_windows),
+            self._config.training.batch_size,
+            normalizer=self.normalizer,
+            shuffle=True,
+            augment=self._config.augment,
+            seed=self._config.seed,
+        )
+
+    def val_dataloader(self) -> Batches:
+        size = max(self._config.training.batch_size, _SMALLEST_VALIDATION_BATCH)
+        return Batches(self._on_device(self.validation_windows), size, normalizer=self.normalizer)
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        return batch
+
+    def teardown(self, stage: str) -> None:
+        self._resident.clear()
+
+    def _on_device(self, windows: Windows) -> DeviceWindows:
+        if windows not in self._resident:
+            self._resident[windows] = DeviceWindows(windows, self._device)
+        return self._resident[windows]
+
+    def _training_windows(self, train: Dataset) -> Windows:
+        streams = flatten(train.recordings, self.spec)
+        wanted = chosen_classes(train, self._config.data.classes)
+        step = self._config.window.train_step
+        if step is None:
+            count = max(1, len(labelled_windows(streams, wanted)))
+            step = self.spec.step / min(max(1, round(_WINDOWS_PER_EPOCH / count)), _FINEST_STEP_DIVISOR)
+        counts = labelled_windows(streams, wanted, step).class_counts
+        classes = [name for name in wanted if counts[name]]
+        if not classes:
+            raise no_window_fits(streams, "the training data", wanted)
+        if too_short := [name for name in wanted if not counts[name]]:
+            log.warning(
+                f"Class {listing(too_short)} is absent from training: it never fills a window of "
+                f"{self.spec.seconds:g} s. Shorten window.seconds, or set window.labels=majority."
+            )
+        if len(classes) < 2:
+            raise HarError(f"Training needs two classes or more, and has windows of '{classes[0]}' alone.")
+        return labelled_windows(streams, classes, step)

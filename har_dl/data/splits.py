@@ -1,0 +1,119 @@
+"""Protocols: which subjects train, which steer early stopping, and which are scored."""
+
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from har_dl.config import Config
+from har_dl.messages import HarError, counted, listing, natural_order, unknown
+
+PROTOCOLS = {
+    "official": "the publisher's test subjects",
+    "holdout": "some subjects are held out for testing",
+    "loso": "each subject is left out in turn",
+    "group-kfold": "subjects are dealt into folds, and each fold is left out in turn",
+}
+SINGLE_SPLIT_PROTOCOLS = ("official", "holdout")
+DEFAULT_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Split:
+    train: tuple[str, ...]
+    validation: tuple[str, ...]
+    test: tuple[str, ...]
+
+
+def make_splits(
+    protocol: str,
+    classes_by_subject: Mapping[str, Collection[str]],
+    config: Config,
+    official: Sequence[str] = (),
+) -> list[Split]:
+    """The protocol's splits. They depend on `config.split.seed`, not on the training seed."""
+    if protocol not in PROTOCOLS:
+        raise unknown("protocol", protocol, PROTOCOLS)
+    if config.test_subjects and protocol != "holdout":
+        raise HarError(f"Protocol '{protocol}' chooses its own test subjects. Drop --test-subjects.")
+    if config.folds and protocol != "group-kfold":
+        raise HarError(f"Protocol '{protocol}' takes no number of folds. Drop --folds, or use group-kfold.")
+    subjects = _shuffled(classes_by_subject, config.split.seed)
+    for named in (*(config.test_subjects or ()), *(config.split.val_subjects or ())):
+        if named not in classes_by_subject:
+            raise unknown("labelled subject", named, _ordered(subjects))
+
+    splits = []
+    for number, test in enumerate(_test_groups(protocol, subjects, config, official)):
+        others = _shuffled([each for each in subjects if each not in test], config.split.seed, number + 1)
+        validation = _validation_subjects(others, test, classes_by_subject, config)
+        train = [each for each in others if each not in validation]
+        if not train or (not validation and config.split.val_fraction):
+            raise _too_few(protocol, subjects, test, can_skip_validation=bool(others))
+        splits.append(Split(_ordered(train), _ordered(validation), _ordered(test)))
+    return splits
+
+
+def _test_groups(
+    protocol: str, subjects: list[str], config: Config, official: Sequence[str]
+) -> list[list[str]]:
+    if protocol == "official":
+        if not (present := [each for each in subjects if each in official]):
+            raise HarError("This data has no official test subjects. Use --protocol holdout.")
+        return [present]
+    if protocol == "holdout":
+        free = [each for each in subjects if each not in (config.split.val_subjects or ())]
+        return [config.test_subjects or free[: _share(len(subjects), config.split.test_fraction)]]
+    if protocol == "loso":
+        return [[each] for each in _ordered(subjects)]
+    folds = config.folds or min(DEFAULT_FOLDS, len(subjects))
+    if folds > len(subjects):
+        raise HarError(
+            f"Too few subjects: group-kfold with {folds} folds needs {folds} subjects, and the data has "
+            f"{len(subjects)} ({listing(_ordered(subjects))}). Lower --folds."
+        )
+    return [subjects[fold::folds] for fold in range(folds)]
+
+
+def _validation_subjects(
+    others: list[str], test: list[str], classes_by_subject: Mapping[str, Collection[str]], config: Config
+) -> list[str]:
+    if named := config.split.val_subjects:
+        if both := [each for each in named if each in test]:
+            raise HarError(f"Subject {listing(both)} is in split.val_subjects and also a test subject.")
+        return named
+    if not config.split.val_fraction or len(others) < 2:
+        return []
+
+    def classes_without(left_out: list[str]) -> set[str]:
+        return {name for each in others if each not in left_out for name in classes_by_subject[each]}
+
+    wanted = min(_share(len(others), config.split.val_fraction), len(others) - 1)
+    every_class = classes_without([])
+    chosen: list[str] = []
+    for subject in others:
+        # Validation must not take away the last person who shows a class.
+        if len(chosen) < wanted and classes_without([*chosen, subject]) == every_class:
+            chosen.append(subject)
+    return chosen or others[:1]
+
+
+def _too_few(protocol: str, subjects: list[str], test: list[str], can_skip_validation: bool) -> HarError:
+    remedy = ", or train without early stopping: --set split.val_fraction=0" if can_skip_validation else ""
+    return HarError(
+        f"Too few subjects for protocol '{protocol}': the data has {counted(len(subjects), 'subject')} "
+        f"({listing(_ordered(subjects))}) and the test takes {len(set(test))}, but training and "
+        f"validation each need another. Add subjects{remedy}."
+    )
+
+
+def _share(count: int, fraction: float) -> int:
+    return max(1, round(count * fraction))
+
+
+def _ordered(subjects: Collection[str]) -> tuple[str, ...]:
+    return tuple(sorted(set(subjects), key=natural_order))
+
+
+def _shuffled(subjects: Collection[str], seed: int, draw: int = 0) -> list[str]:
+    # A hash, unlike a generator, gives the same order in every release of every library.
+    return sorted(subjects, key=lambda name: hashlib.sha256(f"{seed}/{draw}/{name}".encode()).digest())
