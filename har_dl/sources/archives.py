@@ -1,0 +1,96 @@
+"""Archives as downloaded, nested ones included, to a temporary folder; and finding files in folders."""
+
+import gzip
+import os
+import shutil
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from har_dl.messages import HarError
+
+_TAR_SUFFIXES = (".tar", ".tar.gz", ".tgz", ".tar.xz", ".tar.bz2")
+_DEEPEST_NESTING = 3
+
+
+def is_archive(path: Path) -> bool:
+    return path.is_file() and path.name.lower().endswith((".zip", ".gz", *_TAR_SUFFIXES))
+
+
+def files_under(folder: Path) -> list[Path]:
+    """The files below `folder`, in order, without hidden ones and macOS litter."""
+    found = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not _is_litter(name)]
+        found += [Path(parent, name) for name in names if not _is_litter(name)]
+    return sorted(found)
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """`path` itself, or for an archive a temporary folder of its files."""
+    if not is_archive(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="har_dl-") as scratch:
+        try:
+            _unpack(path, Path(scratch), depth=1)
+            yield Path(scratch)
+        except HarError as error:
+            # The user knows the archive, not the temporary folder.
+            raise HarError(str(error).replace(scratch, str(path))) from error
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith(".") or name == "__MACOSX"
+
+
+def _unpack(archive: Path, folder: Path, depth: int) -> None:
+    if depth > _DEEPEST_NESTING:
+        raise HarError(f"{archive} is nested more than {_DEEPEST_NESTING} archives deep. Unpack it by hand.")
+    try:
+        for name, content in _members(archive):
+            member = PurePosixPath(name.replace("\\", "/"))
+            target = folder.joinpath(*member.parts)
+            if not target.resolve().is_relative_to(folder.resolve()):
+                raise HarError(f"{archive} is refused: its entry '{name}' points outside the archive.")
+            if not any(map(_is_litter, member.parts)):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with target.open("wb") as file:
+                    shutil.copyfileobj(content, file)
+    except (zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError, zlib.error, EOFError) as error:
+        raise HarError(f"{archive} is truncated or damaged ({error}). Download or copy it again.") from error
+    except (OSError, RuntimeError) as error:
+        raise HarError(f"Cannot unpack {archive}: {error}.") from error
+    for inner in filter(is_archive, files_under(folder)):
+        with tempfile.TemporaryDirectory(dir=inner.parent, prefix=".") as scratch:
+            # Its folder takes the archive's own name, so that messages name a path the user can follow.
+            moved = inner.rename(Path(scratch, inner.name))
+            try:
+                _unpack(moved, inner, depth + 1)
+            except HarError as error:
+                raise HarError(str(error).replace(scratch, str(inner.parent))) from error
+
+
+def _members(archive: Path) -> Iterator[tuple[str, IO[bytes] | gzip.GzipFile]]:
+    """Regular files only: a link could lead out of the folder."""
+    name = archive.name.lower()
+    if name.endswith(".zip"):
+        with zipfile.ZipFile(archive) as zipped:
+            for entry in zipped.infolist():
+                if not entry.is_dir():
+                    with zipped.open(entry) as content:
+                        yield entry.filename, content
+    elif name.endswith(_TAR_SUFFIXES):
+        with tarfile.open(archive) as tar:
+            for member in tar:
+                if member.isfile() and (file := tar.extractfile(member)):
+                    yield member.name, file
+    else:
+        with gzip.open(archive) as compressed:
+            yield archive.stem, compressed
