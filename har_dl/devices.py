@@ -1,0 +1,33 @@
+"""Choosing the device, and saying why one cannot be had."""
+
+import re
+
+import torch
+
+from har_dl.messages import HarError
+
+
+def choose_device(name: str = "auto") -> torch.device:
+    """`auto` prefers CUDA, then Apple's MPS, then the CPU."""
+    name = name.strip().lower()
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
+    if name == "cpu":
+        return torch.device("cpu")
+    if name == "mps":
+        if not torch.backends.mps.is_available():
+            raise HarError("Device 'mps' was asked for, but torch finds no Apple GPU. Use --device cpu.")
+        return torch.device("mps", 0)
+    if not (cuda := re.fullmatch(r"cuda(?::([0-9]+))?", name)):
+        raise HarError(f"Unknown device '{name}'. Choose from: auto, cpu, cuda, cuda:N, mps.")
+    if not torch.cuda.is_available():
+        cause = (
+            "no CUDA GPU is visible. Check the driver and CUDA_VISIBLE_DEVICES"
+            if torch.backends.cuda.is_built()
+            else f"torch {torch.__version__} was built without CUDA. Install a CUDA build"
+        )
+        raise HarError(f"Device '{name}' was asked for, but {cause}, or use --device cpu.")
+    index, count = int(cuda[1] or 0), torch.cuda.device_count()
+    if index >= count:
+        raise HarError(f"Device '{name}' does not exist: the last CUDA device is cuda:{count - 1}.")
+    return torch.device("cuda", index)

@@ -1,0 +1,1 @@
+"""Networks: plain torch modules with an embedding and a linear head."""

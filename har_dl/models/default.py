@@ -1,0 +1,80 @@
+"""The default network: a small convolutional one that sees both a window's level and its shape."""
+
+from collections.abc import Mapping
+
+import torch
+from einops import rearrange
+from torch import Tensor, nn
+
+from har_dl.config import Count, Fraction
+from har_dl.models.network import Network, Shapes
+
+# In training deviations: a window much quieter than this is not blown up to full size.
+_DEVIATION_FLOOR = 0.01
+
+
+class DefaultNetwork(Network):
+    """Strided convolutions, pooled over time, beside each channel's mean and log deviation.
+
+    Sensors with windows of one length share a trunk, which can then relate their channels sample by
+    sample. Each other length gets its own, so no sensor is resampled to fit.
+    """
+
+    def __init__(
+        self,
+        shapes: Shapes,
+        classes: int,
+        *,
+        width: Count = 32,
+        depth: Count = 4,
+        kernel: Count = 5,
+        dropout: Fraction = 0.1,
+    ) -> None:
+        super().__init__()
+        groups: dict[int, list[str]] = {}
+        for name, (length, _) in shapes.items():
+            groups.setdefault(length, []).append(name)
+        self.groups = list(groups.values())
+        self.trunks = nn.ModuleList()
+        features = 0
+        for names in self.groups:
+            trunk = _Trunk(sum(shapes[name][1] for name in names), width, depth, kernel)
+            self.trunks.append(trunk)
+            features += trunk.features
+        self.dropout = nn.Dropout(dropout)
+        self.head = nn.Linear(features, classes)
+
+    def embed(self, batch: Mapping[str, Tensor]) -> Tensor:
+        parts = [
+            trunk(torch.cat([batch[name] for name in names], dim=2))
+            for names, trunk in zip(self.groups, self.trunks, strict=True)
+        ]
+        return self.dropout(torch.cat(parts, dim=1))
+
+
+class _Trunk(nn.Module):
+    def __init__(self, channels: int, width: int, depth: int, kernel: int) -> None:
+        super().__init__()
+        layers: list[nn.Module] = []
+        inputs = 2 * channels
+        for layer in range(depth):
+            last = layer == depth - 1
+            outputs = 2 * width if last else width if layer == 0 else 3 * width // 2
+            # Height-1 2D layers take the channels-last layout that batches already have; 1D ones copy.
+            stride, padding = (1, 1 if last else 2), (0, kernel // 2)
+            layers += [
+                nn.Conv2d(inputs, outputs, (1, kernel), stride, padding, bias=False),
+                nn.BatchNorm2d(outputs),
+                nn.ReLU(inplace=True),
+            ]
+            inputs = outputs
+        self.layers = nn.Sequential(*layers).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.features = inputs + 2 * channels
+
+    def forward(self, signal: Tensor) -> Tensor:
+        mean = signal.mean(dim=1, keepdim=True)
+        centred = signal - mean
+        deviation = centred.square().mean(dim=1, keepdim=True).sqrt() + _DEVIATION_FLOOR
+        both = torch.cat([signal, centred / deviation], dim=2)
+        pooled = self.layers(rearrange(both, "batch time channels -> batch channels 1 time")).mean(dim=(2, 3))
+        return torch.cat([pooled, mean[:, 0], deviation[:, 0].log()], dim=1)

@@ -1,0 +1,24 @@
+"""What every network has in common."""
+
+from collections.abc import Mapping
+
+from torch import Tensor, nn
+
+# Each sensor's window as (samples, channels).
+Shapes = Mapping[str, tuple[int, int]]
+
+
+class Network(nn.Module):
+    """An embedding and a linear head, from `{sensor: [batch, time, channels]}` to logits.
+
+    A subclass is built as `Subclass(shapes, classes, **settings)`. Its keyword-only arguments, with
+    their annotations and defaults, are the `model.*` keys of a config.
+    """
+
+    head: nn.Linear
+
+    def embed(self, batch: Mapping[str, Tensor]) -> Tensor:
+        raise NotImplementedError
+
+    def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
+        return self.head(self.embed(batch))

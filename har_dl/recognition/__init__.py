@@ -1,0 +1,1 @@
+"""A trained model at work: the Recognizer, its file and its timelines."""

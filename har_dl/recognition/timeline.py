@@ -1,0 +1,80 @@
+"""Per-window probabilities, to stretches of one activity."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from har_dl.data.clock import Times
+from har_dl.files import StrPath, write_csv
+from har_dl.messages import HarError
+
+_DECIMALS = 4
+
+
+class Segment(NamedTuple):
+    """`start` and `end` are seconds on the recording's clock; `confidence` is the mean probability."""
+
+    start: float
+    end: float
+    activity: str
+    confidence: float
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """What one recording shows. `probabilities` has a row per window and a column per class."""
+
+    recording: str
+    segments: list[Segment]
+    classes: tuple[str, ...]
+    window_starts: Times = field(repr=False)
+    probabilities: NDArray[np.float32] = field(repr=False)
+
+    def to_csv(self, path: StrPath) -> None:
+        check_timeline_path(path)
+        write_csv(path, timeline_rows([self]))
+
+
+def merge_windows(
+    starts: Times, seconds: float, probabilities: NDArray[np.float32], classes: Sequence[str]
+) -> list[Segment]:
+    """Neighbours share their overlap equally. Time that no window covers gets no segment."""
+    ends = starts + seconds
+    touching = starts[1:] <= ends[:-1] + 1e-6
+    middles = (starts[1:] + ends[:-1]) / 2
+    lefts = np.append(starts[0], np.where(touching, middles, starts[1:])).round(_DECIMALS)
+    rights = np.append(np.where(touching, middles, ends[:-1]), ends[-1]).round(_DECIMALS)
+    winners = probabilities.argmax(axis=1)
+    changes = np.flatnonzero((winners[1:] != winners[:-1]) | ~touching) + 1
+    return [
+        Segment(
+            float(lefts[first]),
+            float(rights[beyond - 1]),
+            classes[winners[first]],
+            round(float(probabilities[first:beyond, winners[first]].mean()), _DECIMALS),
+        )
+        for first, beyond in pairwise([0, *changes, len(starts)])
+    ]
+
+
+def check_timeline_path(path: StrPath) -> None:
+    """An earlier timeline may be replaced, but not a recording or a model named by mistake."""
+    if Path(path).is_file():
+        with Path(path).open("rb") as file:
+            start = file.read(64)
+        if start and not start.startswith(",".join(Segment._fields).encode()):
+            raise HarError(f"{path} exists and is not a timeline, so it is not replaced. Name another file.")
+
+
+def timeline_rows(timelines: Sequence[Timeline]) -> Iterator[Sequence[object]]:
+    """A header and the segments, with a last column for the recording if there are several."""
+    several = len(timelines) > 1
+    yield (*Segment._fields, "recording") if several else Segment._fields
+    for timeline in timelines:
+        for segment in timeline.segments:
+            yield (*segment, timeline.recording) if several else segment

@@ -1,0 +1,62 @@
+"""The process-wide state that a fit needs, set for its duration and then put back."""
+
+import logging
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Literal
+
+import torch
+
+Precision = Literal["32-true", "bf16-mixed", "16-mixed"]
+
+_PRECISIONS: dict[str, Precision] = {"32": "32-true", "bf16": "bf16-mixed", "16": "16-mixed"}
+
+
+def choose_precision(asked: str, device: torch.device) -> Precision:
+    """`auto` mixes precision only on GPUs whose tensor cores run it natively."""
+    if asked != "auto":
+        return _PRECISIONS[asked]
+    if device.type != "cuda":
+        return "32-true"
+    major, _ = torch.cuda.get_device_capability(device)
+    return "bf16-mixed" if major >= 8 else "16-mixed" if major == 7 else "32-true"
+
+
+@contextmanager
+def isolated_fit(seed: int, device: torch.device) -> Iterator[None]:
+    """Seed torch and quieten Lightning, without disturbing the program that called us."""
+    with ExitStack() as undo:
+        undo.enter_context(torch.random.fork_rng(devices=[device.index] if device.type == "cuda" else []))
+        torch.default_generator.manual_seed(seed)
+        if device.type == "cuda":
+            torch.cuda.default_generators[device.index].manual_seed(seed)
+        elif device.type == "mps":
+            torch.mps.manual_seed(seed)
+
+        # The Trainer sets these for the whole process.
+        undo.callback(setattr, torch.backends.cudnn, "benchmark", torch.backends.cudnn.benchmark)
+        undo.callback(
+            torch.use_deterministic_algorithms,
+            torch.are_deterministic_algorithms_enabled(),
+            warn_only=torch.is_deterministic_algorithms_warn_only_enabled(),
+        )
+        if threading.current_thread() is threading.main_thread() and (
+            handler := signal.getsignal(signal.SIGINT)
+        ):
+            undo.callback(signal.signal, signal.SIGINT, handler)
+
+        for name in ("lightning.pytorch", "lightning.fabric", "lightning.pytorch.utilities.rank_zero"):
+            logger = logging.getLogger(name)
+            undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.WARNING)
+        undo.enter_context(warnings.catch_warnings())
+        for advice in (
+            ".*LeafSpec.*",
+            ".*GPU available but not used.*",
+            ".*smaller than the logging interval.*",
+        ):
+            warnings.filterwarnings("ignore", advice)
+        yield
