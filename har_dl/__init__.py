@@ -1,0 +1,68 @@
+"""Human activity recognition from phone and wearable sensors.
+
+The names in `__all__` are the public API; the modules below this one may change. Each name is
+imported on first use, so that reading and inspecting data never waits for torch.
+"""
+
+from importlib import import_module, metadata
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from har_dl.data.datamodule import WindowDataModule as WindowDataModule
+    from har_dl.data.dataset import Dataset as Dataset
+    from har_dl.data.recording import Interval as Interval
+    from har_dl.data.recording import Recording as Recording
+    from har_dl.data.recording import Stream as Stream
+    from har_dl.data.store import write_store as write_store
+    from har_dl.data.summary import summarize as summarize
+    from har_dl.experiments.evaluation import evaluate as evaluate
+    from har_dl.experiments.protocol_runs import crossval as crossval
+    from har_dl.experiments.protocol_runs import train as train
+    from har_dl.messages import HarError as HarError
+    from har_dl.recognition.prediction import predict as predict
+    from har_dl.recognition.recognizer import Recognizer as Recognizer
+    from har_dl.recognition.timeline import Timeline as Timeline
+    from har_dl.reports.catalog import available as available
+    from har_dl.reports.metrics import Scores as Scores
+    from har_dl.reports.recording_plot import plot_recording as plot_recording
+    from har_dl.reports.run import Run as Run
+    from har_dl.sources.reading import read as read
+
+_HOMES = {
+    "Dataset": "data.dataset",
+    "HarError": "messages",
+    "Interval": "data.recording",
+    "Recognizer": "recognition.recognizer",
+    "Recording": "data.recording",
+    "Run": "reports.run",
+    "Scores": "reports.metrics",
+    "Stream": "data.recording",
+    "Timeline": "recognition.timeline",
+    "WindowDataModule": "data.datamodule",
+    "available": "reports.catalog",
+    "crossval": "experiments.protocol_runs",
+    "evaluate": "experiments.evaluation",
+    "plot_recording": "reports.recording_plot",
+    "predict": "recognition.prediction",
+    "read": "sources.reading",
+    "summarize": "data.summary",
+    "train": "experiments.protocol_runs",
+    "write_store": "data.store",
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return metadata.version("har-dl")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'har_dl' has no attribute '{name}'")
+        return getattr(import_module(f"har_dl.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__version__: str

@@ -1,0 +1,3 @@
+from har_dl.cli.app import main
+
+main()

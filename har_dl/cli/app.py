@@ -1,0 +1,62 @@
+"""The `har-dl` program. Commands import the library as they run, so that `--help` is quick."""
+
+import logging
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import har_dl
+from har_dl.cli import data_commands, model_commands, terminal
+from har_dl.messages import HarError, log
+
+app = typer.Typer(
+    help="Train human activity recognition models from phone and wearable sensors.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(data_commands.prepare)
+app.command()(data_commands.inspect)
+app.command()(model_commands.train)
+app.command()(model_commands.crossval)
+app.command()(model_commands.evaluate)
+app.command()(model_commands.predict)
+app.command("list")(model_commands.list_names)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"har-dl {har_dl.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Carries --version."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    handler, level = terminal.MessageHandler(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    # As an exit, a polite kill lets half-written files be cleared away.
+    on_terminate = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(arguments, prog_name="har-dl")
+    except (HarError, OSError) as error:
+        log.error(str(error))
+        sys.exit(1)
+    except MemoryError:
+        log.error("Out of memory. Use less data, or a lower window.rate.")
+        sys.exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
+        log.removeHandler(handler)
+        log.setLevel(level)

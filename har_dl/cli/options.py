@@ -1,0 +1,54 @@
+"""Flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from har_dl.messages import HarError
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
+Format = Annotated[str | None, Option(metavar="NAME", help="The data's format; detected when not given.")]
+Rate = Annotated[
+    float | None, Option(metavar="HZ", help="Sampling rate of tables with no usable time column.")
+]
+Units = Annotated[
+    list[str] | None,
+    Option("--unit", metavar="SENSOR=UNIT", help="A table's unit, as in gyro=deg/s. May be repeated."),
+]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a recording to this PNG, SVG or PDF file.")]
+RecordingName = Annotated[str | None, Option("--recording", metavar="NAME", help="Take only this recording.")]
+
+ConfigFile = Annotated[Path | None, Argument(metavar="[CONFIG]", help="A YAML file. Flags override it.")]
+SavedModel = Annotated[Path, Argument(metavar="MODEL", help="A saved model, or its run's folder.")]
+_DATA_HELP = "A store, a data set's name, or files, folders and archives. May be repeated."
+Data = Annotated[list[str] | None, Option(metavar="SOURCE", help=f"{_DATA_HELP} Default: watch.")]
+RequiredData = Annotated[list[str], Option(metavar="SOURCE", help=_DATA_HELP)]
+Model = Annotated[str | None, Option(metavar="NAME", help="The network; see `har-dl list`.")]
+Protocol = Annotated[str | None, Option(metavar="NAME", help="How subjects are split; see `har-dl list`.")]
+TestSubjects = Annotated[str | None, Option(metavar="A,B", help="Score on these subjects.")]
+Folds = Annotated[int | None, Option(metavar="N", help="Number of folds for group-kfold. Default: 5.")]
+Epochs = Annotated[int | None, Option(metavar="N", help="The most epochs to train for.")]
+Seed = Annotated[
+    int | None, Option(metavar="N", help="Seeds weights, shuffling and augmentation, not the split.")
+]
+Device = Annotated[str | None, Option(metavar="NAME", help="auto (the default), cpu, cuda, cuda:N or mps.")]
+Out = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="A new or empty folder for the run.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Any config key, as in window.seconds=4. May be repeated."),
+]
+
+
+def parse_units(assignments: list[str] | None) -> dict[str, str]:
+    units = {}
+    for assignment in assignments or ():
+        sensor, _, unit = assignment.partition("=")
+        if not (sensor.strip() and unit.strip()):
+            raise HarError(f"Cannot read --unit '{assignment}'. Write it as in --unit gyro=deg/s.")
+        units[sensor.strip()] = unit.strip()
+    return units
+
+
+def parse_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]

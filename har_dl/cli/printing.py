@@ -1,0 +1,95 @@
+"""Results as text for people."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from har_dl.cli.terminal import print_line, print_table
+from har_dl.messages import counted, listing
+
+if TYPE_CHECKING:
+    from har_dl import Run, Timeline
+
+
+def print_dataset(summary: dict[str, Any]) -> None:
+    sizes = (
+        f"{counted(len(summary['recordings']), 'recording')}, {counted(len(summary['subjects']), 'subject')}"
+    )
+    print_line(f"{summary['name']}: {sizes}", "bold")
+    if summary["credit"]:
+        print_line(f"Credit: {summary['credit']}")
+    print_line(f"Subjects: {listing(summary['subjects'], 60)}")
+    if summary["test_subjects"]:
+        print_line(f"Official test subjects: {listing(summary['test_subjects'], 60)}")
+    print_line(f"Recordings: {listing((each['name'] for each in summary['recordings']), 4)}")
+    print_table(
+        ("Sensor", "Kind", "Unit", "Channels", "Hz", "Samples", "Gaps"),
+        (
+            (*_sensor_cells(name, sensor), _rates(sensor), f"{sensor['samples']:,}", sensor["gaps"])
+            for name, sensor in summary["sensors"].items()
+        ),
+        text_columns=4,
+    )
+    if summary["labels"]:
+        rows = [
+            (name, f"{summary['minutes'][name]:.1f}", count)
+            for name, count in summary["subjects_per_label"].items()
+        ]
+        print_table(("Class", "Minutes", "Subjects"), rows)
+
+
+def print_model(summary: dict[str, Any]) -> None:
+    settings = listing(f"{key}={value}" for key, value in summary["model"].items() if key != "name")
+    print_line(f"Model '{summary['model']['name']}' ({settings})", "bold")
+    print_line(f"Trained on {summary['trained_on']}, subjects {listing(summary['subjects'], 60)}")
+    print_line(f"Classes: {listing(summary['labels'], 60)}")
+    print_line(f"Window: {summary['window_s']:g} s, every {summary['step_s']:g} s")
+    rows = [(*_sensor_cells(name, each), f"{each['rate_hz']:g}") for name, each in summary["sensors"].items()]
+    print_table(("Sensor", "Kind", "Unit", "Channels", "Hz"), rows, text_columns=4)
+
+
+def print_run(run: "Run") -> None:
+    scores = run.scores
+    print_table(
+        ("Class", "Precision", "Recall", "F1", "Windows"),
+        (
+            (name, f"{each.precision:.1%}", f"{each.recall:.1%}", f"{each.f1:.1%}", f"{each.windows:,}")
+            for name, each in scores.per_class.items()
+            if each.windows
+        ),
+    )
+    if scores.per_subject:
+        print_table(
+            ("Subject", "Accuracy", "Macro-F1", "Windows"),
+            (
+                (name, f"{each.accuracy:.1%}", f"{each.macro_f1:.1%}", f"{each.windows:,}")
+                for name, each in scores.per_subject.items()
+            ),
+        )
+    print_line()
+    windows = counted(scores.windows, "window")
+    print_line(f"Accuracy {scores.accuracy:.1%}, macro-F1 {scores.macro_f1:.1%}, on {windows}.", "bold")
+    print_line(f"Protocol {run.protocol}: {run.protocol_meaning}.")
+    if run.command == "train":
+        print_line(f"Model: {run.folds[0].model}")
+    if run.report:
+        print_line(f"Report: {run.report}")
+
+
+def print_time_per_activity(timelines: Sequence["Timeline"]) -> None:
+    seconds: Counter[str] = Counter()
+    for timeline in timelines:
+        for start, end, activity, _ in timeline.segments:
+            seconds[activity] += end - start  # type: ignore[assignment]
+    rows = [
+        (name, f"{spent / 60:.1f}", f"{spent / seconds.total():.1%}") for name, spent in seconds.most_common()
+    ]
+    print_table(("Activity", "Minutes", "Share"), rows)
+
+
+def _sensor_cells(name: str, sensor: dict[str, Any]) -> tuple[str, ...]:
+    return name, sensor["kind"], sensor["unit"], " ".join(sensor["channels"])
+
+
+def _rates(sensor: dict[str, Any]) -> str:
+    return " to ".join(dict.fromkeys(f"{sensor[key]:g}" for key in ("lowest_rate_hz", "highest_rate_hz")))

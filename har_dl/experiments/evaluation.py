@@ -1,0 +1,120 @@
+"""`evaluate`: score a saved model on labelled data, and be plain about whom it has seen."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from har_dl.data.dataset import Dataset
+from har_dl.data.recording import fingerprint
+from har_dl.experiments import run_folder
+from har_dl.experiments.scoring import predict_labelled
+from har_dl.files import StrPath
+from har_dl.messages import HarError, collected_warnings, counted, listing, log
+from har_dl.recognition.model_file import Provenance
+from har_dl.recognition.prediction import load_model_and_data
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports.metrics import compute_scores
+from har_dl.reports.run import Run
+from har_dl.sources.reading import Sources
+
+_MEANINGS = {
+    "unseen-subjects": "a saved model, on people that it was not trained on",
+    "seen-subjects": "a saved model, on recordings or people that it was trained on",
+    "unverified-subjects": "a saved model, on new recordings of people that it may have been trained on",
+}
+
+
+def evaluate(
+    model: Recognizer | StrPath,
+    data: Dataset | Sources,
+    *,
+    test_subjects: Sequence[str] | None = None,
+    format: str | None = None,
+    rate: float | None = None,
+    units: Mapping[str, str] | None = None,
+    device: str = "auto",
+    out: StrPath | None = None,
+) -> Run:
+    """Score `model` on `test_subjects`: by default on everyone in `data` that it was not trained on.
+
+    `format`, `rate` and `units` are those of `read`. With `out`, metrics, predictions and a report are
+    written there.
+    """
+    run_folder.check_unused(out)
+    with collected_warnings() as warnings:
+        recognizer, dataset = load_model_and_data(model, data, format, rate, units, device)
+        classes = _classes_to_score(recognizer, dataset)
+        dataset, protocol = _people_to_score(dataset, recognizer.card.provenance, test_subjects)
+        predictions = predict_labelled(recognizer, dataset, classes)
+    run = Run(
+        command="evaluate",
+        protocol=protocol,
+        protocol_meaning=_MEANINGS[protocol],
+        data=dataset.name,
+        credit=dataset.credit,
+        scores=compute_scores(predictions),
+        predictions=predictions,
+        folds=[],
+        warnings=warnings,
+        folder=None,
+    )
+    if out is not None:
+        settings = {
+            "model": None if isinstance(model, Recognizer) else str(model),
+            "data": dataset.name,
+            "test_subjects": dataset.subjects,
+        }
+        with run_folder.new_run_folder(out, "evaluate", settings) as folder:
+            run = replace(run, folder=folder)
+            run_folder.write_results(run, folder)
+    return run
+
+
+def _classes_to_score(recognizer: Recognizer, dataset: Dataset) -> list[str]:
+    if not dataset.labels:
+        raise HarError(f"'{dataset.name}' has no labels to score against. Use `predict` for a timeline.")
+    if not set(dataset.labels) & set(recognizer.classes):
+        raise HarError(
+            f"The data's labels ({listing(dataset.labels)}) and the model's classes "
+            f"({listing(recognizer.classes)}) have no name in common."
+        )
+    usual = {*(dataset.default_classes or dataset.labels), *recognizer.classes}
+    classes = [
+        name for name in dataset.labels if name in usual - {*recognizer.card.provenance.left_out_classes}
+    ]
+    if unused := [name for name in dataset.labels if name not in classes]:
+        log.info(f"Classes that the model was not meant to know are not scored: {listing(unused)}.")
+    return classes
+
+
+def _people_to_score(dataset: Dataset, seen: Provenance, wanted: Sequence[str] | None) -> tuple[Dataset, str]:
+    """Names alone prove little, as many data sets have a subject 1. A shared recording proves it."""
+    fingerprints = set(seen.fingerprints)
+    trained_on = {each for each in dataset.recordings if fingerprint(each) in fingerprints}
+    known = {each.subject for each in trained_on if each.subject is not None}
+    if trained_on:
+        known |= set(seen.subjects)
+    if wanted:
+        dataset = dataset.of_subjects([wanted] if isinstance(wanted, str) else map(str, wanted))
+    labelled = [each for each in dataset.recordings if each.labels]
+    fresh = [each for each in labelled if each not in trained_on and each.subject not in known]
+
+    if len(fresh) < len(labelled):
+        whom = listing(name for name in dataset.subjects if name in known)
+        if wanted or not fresh:
+            log.warning(
+                f"The model was trained on this data (subjects: {whom}), so the score says little "
+                "about a new person."
+            )
+            return dataset, "seen-subjects"
+        log.warning(
+            f"Left out {counted(len(labelled) - len(fresh), 'recording')} of people that the model was "
+            f"trained on ({whom}). To score them, name them in --test-subjects."
+        )
+        dataset = replace(dataset, recordings=fresh)
+    if namesakes := [name for name in dataset.subjects if name in seen.subjects]:
+        log.warning(
+            f"The training data also has a subject named {listing(namesakes)}. If that is the same person, "
+            "the score is higher than a new person would get."
+        )
+    unsure = namesakes or any(each.subject is None for each in fresh)
+    return dataset, "unverified-subjects" if unsure else "unseen-subjects"

@@ -1,0 +1,43 @@
+"""Running a model over labelled recordings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from har_dl.data.dataset import Dataset
+from har_dl.data.streams import flatten
+from har_dl.data.windows import labelled_windows, no_window_fits
+from har_dl.messages import counted, listing, log, natural_order
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports.predictions import Predictions, widened
+
+
+def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence[str]) -> Predictions:
+    """Predict every window of `classes`. Those that the model does not know stay in, as errors."""
+    spec = recognizer.card.inputs
+    streams = flatten(dataset.recordings, spec)
+    counts = labelled_windows(streams, classes).class_counts
+    if not any(counts.values()):
+        raise no_window_fits(streams, "the data to score", classes)
+    if absent := [name for name in classes if counts[name] and name not in recognizer.classes]:
+        log.warning(
+            f"Class {listing(absent)} is absent from the training data, so the model cannot predict it: "
+            f"{counted(sum(counts[name] for name in absent), 'scored window')} count as errors."
+        )
+    every = tuple(sorted({*recognizer.classes, *absent}, key=natural_order))
+    windows = labelled_windows(streams, every)
+    subjects = np.array([recording.subject for recording in streams.recordings], dtype=object)
+    names = np.array([recording.name for recording in streams.recordings], dtype=object)
+    if unscored := [
+        name for name in dataset.subjects if name not in set(subjects[np.unique(windows.recordings)])
+    ]:
+        log.warning(f"Subject {listing(unscored)} has no window to score.")
+    return Predictions(
+        classes=every,
+        probabilities=widened(recognizer.probabilities(windows), recognizer.classes, every),
+        truth=windows.labels,
+        subjects=subjects[windows.recordings],
+        recordings=names[windows.recordings],
+        starts=windows.times,
+        ends=windows.times + spec.seconds,
+    )

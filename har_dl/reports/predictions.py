@@ -1,0 +1,72 @@
+"""What a model said about each scored window, beside the truth."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from har_dl.messages import natural_order
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """A row per window. `truth` indexes `classes`, as do the columns of `probabilities`.
+
+    A class that the model does not know has probability 0.
+    """
+
+    classes: tuple[str, ...]
+    probabilities: NDArray[np.float32]
+    truth: NDArray[np.int64]
+    subjects: NDArray[np.object_]
+    recordings: NDArray[np.object_]
+    starts: NDArray[np.float64]
+    ends: NDArray[np.float64]
+
+    @property
+    def predicted(self) -> NDArray[np.int64]:
+        return self.probabilities.argmax(axis=1)
+
+    def rows(self) -> Iterator[Sequence[object]]:
+        yield (
+            "subject",
+            "recording",
+            "start",
+            "end",
+            "label",
+            "predicted",
+            *(f"p_{c}" for c in self.classes),
+        )
+        for row, predicted in enumerate(self.predicted):
+            yield (
+                self.subjects[row],
+                self.recordings[row],
+                round(float(self.starts[row]), 4),
+                round(float(self.ends[row]), 4),
+                self.classes[self.truth[row]],
+                self.classes[predicted],
+                *self.probabilities[row],
+            )
+
+
+def widened(
+    probabilities: NDArray[np.float32], own: Sequence[str], classes: Sequence[str]
+) -> NDArray[np.float32]:
+    """`probabilities` over the `own` classes, laid out over `classes`."""
+    wide = np.zeros((len(probabilities), len(classes)), dtype=np.float32)
+    wide[:, [classes.index(name) for name in own]] = probabilities
+    return wide
+
+
+def pooled(parts: Sequence[Predictions]) -> Predictions:
+    classes = tuple(sorted({name for part in parts for name in part.classes}, key=natural_order))
+    return Predictions(
+        classes,
+        np.concatenate([widened(part.probabilities, part.classes, classes) for part in parts]),
+        np.concatenate([np.array(list(map(classes.index, part.classes)))[part.truth] for part in parts]),
+        np.concatenate([part.subjects for part in parts]),
+        np.concatenate([part.recordings for part in parts]),
+        np.concatenate([part.starts for part in parts]),
+        np.concatenate([part.ends for part in parts]),
+    )

@@ -1,0 +1,74 @@
+"""A picture of one recording: its signals, its labels and what a model made of it."""
+
+import math
+from collections.abc import Sequence
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from har_dl.data import clock
+from har_dl.data.recording import Recording, Stream
+from har_dl.files import StrPath
+from har_dl.messages import natural_order
+from har_dl.recognition.timeline import Segment, Timeline
+from har_dl.reports.drawing import new_figure, save_figure, shortened
+
+_MOST_POINTS = 4000
+_MOST_SENSORS = 12
+
+
+def plot_recording(recording: Recording, path: StrPath, timeline: Timeline | None = None) -> None:
+    """Draw `recording`, and `timeline` above it, to a PNG, SVG, PDF or JPEG file."""
+    origin = min(stream.start for stream in recording.streams.values())
+    bands = {"labels": [Segment(*interval, 1.0) for interval in recording.labels]}
+    if timeline:
+        bands["predicted\n(height: confidence)"] = timeline.segments
+    bands = {title: segments for title, segments in bands.items() if segments}
+    activities = sorted({each.activity for band in bands.values() for each in band}, key=natural_order)
+    streams = list(recording.streams.items())[:_MOST_SENSORS]
+    heights = [max(1.3, 0.22 * len(activities))] * len(bands) + [1.6] * len(streams)
+
+    with new_figure(12, sum(heights) + 0.9) as figure:
+        panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
+        for axes, (title, segments) in zip(panels, bands.items(), strict=False):
+            _draw_activities(axes, segments, activities, origin)
+            axes.set_ylabel(title)
+        for axes, (name, stream) in zip(panels[len(bands) :], streams, strict=True):
+            _draw_stream(axes, stream, origin)
+            axes.set_ylabel(shortened(name) + (f" ({shortened(stream.unit)})" if stream.unit else ""))
+        panels[-1].set_xlabel(f"seconds after {origin:.3f}" if origin else "seconds")
+        whose = "" if recording.subject is None else f", subject {recording.subject}"
+        figure.suptitle(shortened(recording.name + whose, 120))
+        save_figure(figure, path)
+
+
+def _draw_activities(axes: Axes, segments: Sequence[Segment], activities: list[str], origin: float) -> None:
+    for row, activity in enumerate(activities):
+        own = [segment for segment in segments if segment.activity == activity]
+        axes.barh(
+            [row] * len(own),
+            [segment.end - segment.start for segment in own],
+            height=[0.9 * segment.confidence for segment in own],
+            left=[segment.start - origin for segment in own],
+            color=matplotlib.colormaps["tab10"](row % 10),
+        )
+    axes.set_yticks(range(len(activities)), [shortened(activity) for activity in activities])
+    axes.set_ylim(len(activities) - 0.5, -0.5)
+
+
+def _draw_stream(axes: Axes, stream: Stream, origin: float) -> None:
+    times = stream.times - origin
+    bucket = math.ceil(len(times) / _MOST_POINTS)
+    runs = clock.split_at_gaps(times, clock.gap_limit(stream.rate))
+    drawn_times, drawn_values = [], []
+    for run in runs:
+        # The lowest and highest of each bucket keep every spike, at any length of recording.
+        edges = np.arange(0, run.stop - run.start, bucket)
+        extremes = [extreme.reduceat(stream.values[run], edges) for extreme in (np.fmin, np.fmax)]
+        width = len(stream.channels)
+        drawn_times += [times[run][edges].repeat(2), np.array([np.nan])]
+        drawn_values += [np.stack(extremes, axis=1).reshape(-1, width), np.full((1, width), np.nan)]
+    lines = axes.plot(np.concatenate(drawn_times), np.concatenate(drawn_values), linewidth=0.6)
+    if len(lines) > 1:
+        axes.legend(lines, map(shortened, stream.channels), loc="center left", bbox_to_anchor=(1, 0.5))

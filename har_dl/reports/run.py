@@ -1,0 +1,75 @@
+"""What `train`, `crossval` and `evaluate` return."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from har_dl.data.splits import Split
+from har_dl.messages import HarError
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports.metrics import Scores
+from har_dl.reports.predictions import Predictions
+from har_dl.training.fitting import Fit
+
+REPORT_NAME = "report.html"
+
+
+@dataclass(frozen=True)
+class Fold:
+    split: Split
+    scores: Scores
+    model: Path
+    fit: Fit = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "accuracy": self.scores.accuracy,
+            "macro_f1": self.scores.macro_f1,
+            "windows": self.scores.windows,
+            "train_subjects": list(self.split.train),
+            "val_subjects": list(self.split.validation),
+            "test_subjects": list(self.split.test),
+            "best_epoch": self.fit.best_epoch,
+            "refit_epochs": len(self.fit.refit_history),
+            "fit_seconds": self.fit.seconds,
+            "model": str(self.model),
+        }
+
+
+@dataclass(frozen=True)
+class Run:
+    """`scores` pool the windows of all `folds`. An evaluation has no folds, and may have no `folder`."""
+
+    command: str
+    protocol: str
+    protocol_meaning: str
+    data: str
+    credit: str = field(repr=False)
+    scores: Scores
+    predictions: Predictions = field(repr=False)
+    folds: list[Fold] = field(repr=False)
+    warnings: list[str]
+    folder: Path | None
+
+    @property
+    def recognizer(self) -> Recognizer:
+        """The model that was trained."""
+        if len(self.folds) != 1:
+            raise HarError(f"This run trained {len(self.folds)} models. Load one from `folds[n].model`.")
+        return self.folds[0].fit.recognizer
+
+    @property
+    def report(self) -> Path | None:
+        return self.folder and self.folder / REPORT_NAME
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        summary = {"protocol": self.protocol, "data": self.data, **asdict(self.scores)}
+        if self.command == "train":
+            summary |= self.folds[0].to_dict()
+        elif self.folds:
+            summary["folds"] = [fold.to_dict() for fold in self.folds]
+            summary["fit_seconds"] = sum(fold.fit.seconds for fold in self.folds)
+        if self.folder:
+            summary |= {"folder": str(self.folder), "report": str(self.report)}
+        return summary | {"warnings": self.warnings}

@@ -1,0 +1,65 @@
+"""The figures of a run's report, each as a data URL."""
+
+from collections.abc import Sequence
+
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from har_dl.reports.drawing import as_data_url, new_figure, shortened
+from har_dl.reports.metrics import Scores
+from har_dl.training.fitting import Fit
+
+_BLUE, _ORANGE, _GREY = "#2166ac", "#d95f02", "#8a8f98"
+
+
+def learning_curves(fits: Sequence[Fit]) -> str:
+    with new_figure(9, 3.2) as figure:
+        for axes, score in zip(figure.subplots(1, 2), ("loss", "accuracy"), strict=True):
+            legend = {}
+            for fit in fits:
+                for title, history, key, colour, style in (
+                    ("refit", fit.refit_history, f"train/{score}", _GREY, ":"),
+                    ("training", fit.history, f"train/{score}", _BLUE, "-"),
+                    ("validation", fit.history, f"val/{score}", _ORANGE, "-"),
+                ):
+                    if history and key in history[0]:
+                        points = [epoch["epoch"] for epoch in history], [epoch[key] for epoch in history]
+                        (legend[title],) = axes.plot(
+                            *points, style, color=colour, marker=".", markersize=3, lw=1.1
+                        )
+                if fit.best_epoch:
+                    best = fit.history[fit.best_epoch - 1][f"val/{score}"]
+                    (legend["best epoch"],) = axes.plot(
+                        fit.best_epoch, best, "o", color="black", fillstyle="none"
+                    )
+            axes.set(xlabel="epoch", ylabel=score)
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            axes.grid(alpha=0.25)
+            if score == "loss":
+                axes.legend(legend.values(), legend.keys())
+            else:
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
+        return as_data_url(figure)
+
+
+def subject_scores(scores: Scores) -> str:
+    """Worst first: the person for whom the model fails matters more than the mean."""
+    ranked = sorted(scores.per_subject.items(), key=lambda item: item[1].accuracy)
+    rows = range(len(ranked))
+    with new_figure(9, 1.0 + 0.24 * len(ranked)) as figure:
+        axes = figure.subplots()
+        axes.barh(rows, [each.accuracy for _, each in ranked], height=0.7, color="#92b8dc", label="accuracy")
+        axes.plot(
+            [each.macro_f1 for _, each in ranked],
+            rows,
+            "D",
+            color=_ORANGE,
+            ms=4,
+            label="macro-F1",
+            clip_on=False,
+        )
+        axes.axvline(scores.accuracy, color="black", linestyle="--", linewidth=0.8, label="pooled accuracy")
+        axes.set_yticks(rows, [shortened(name) for name, _ in ranked])
+        axes.set(xlim=(0, 1), ylim=(len(ranked) - 0.5, -0.5), ylabel="subject")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        figure.legend(loc="outside upper right", ncols=3)
+        return as_data_url(figure)
