@@ -62,7 +62,9 @@ def fit(
     if config.training.refit and validation.recordings:
         # The sensors stay those that validation judged.
         refit = config.updated("data", sensors=list(data.spec.shapes))
-        refit = refit.model_copy(update={"epochs": best_epoch or config.epochs})
+        # As long as the fit ran, not to its best epoch: with few validation subjects that one is mostly
+        # chance, and an early one would leave the final model undertrained.
+        refit = refit.model_copy(update={"epochs": len(history)})
         data = WindowDataModule(seen, None, refit)
         network, refit_history, _ = _train(data, refit, device, "refit", log_folder, progress)
 
