@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+import torch
+from scipy.spatial.transform import Rotation
+
+from har_dl import Dataset, Recording, Stream
+from har_dl.config import AugmentConfig, WindowConfig
+from har_dl.data.augmentation import Augmenter
+from har_dl.data.inputs import derive_inputs
+
+SENSORS = {
+    "wrist_acc": ("acceleration", "wrist"),
+    "wrist_gyro": ("gyroscope", "wrist"),
+    "ankle_acc": ("acceleration", "ankle"),
+    "colour": ("unknown", "wrist"),
+}
+# Turned, the identity is the rotation itself.
+BASIS = {name: torch.eye(3).expand(2000, 3, 3) for name in SENSORS}
+
+
+def augmenter(**settings):
+    streams = {
+        name: Stream(np.eye(3), rate=50, kind=kind, placement=place)
+        for name, (kind, place) in SENSORS.items()
+    }
+    spec = derive_inputs(Dataset([Recording("r", streams)]), WindowConfig(seconds=2), list(SENSORS))
+    return Augmenter(AugmentConfig(**settings), spec, torch.device("cpu"))
+
+
+@pytest.fixture
+def generator():
+    return torch.Generator().manual_seed(0)
+
+
+def test_sensors_of_one_unit_turn_together_by_at_most_the_angle(generator):
+    turned = augmenter(rotation=20, scaling=0).turn_and_scale(BASIS, generator)
+    matrices = turned["wrist_acc"]
+    torch.testing.assert_close(matrices @ matrices.mT, BASIS["wrist_acc"])
+    turns = Rotation.from_matrix(matrices.numpy())
+    assert 19.9 < np.degrees(turns.magnitude()).max() < 20.001
+    np.testing.assert_allclose(turns.as_rotvec().mean(axis=0), 0, atol=0.01)
+    assert torch.equal(turned["wrist_gyro"], matrices)
+    assert not torch.allclose(turned["ankle_acc"], matrices, atol=0.1)
+    assert torch.equal(turned["colour"], BASIS["colour"])
+
+
+def test_scaling_and_noise_have_the_size_asked_for(generator):
+    changes = augmenter(rotation=0, scaling=0.1, noise=0.2)
+    gains = changes.turn_and_scale(BASIS, generator)["wrist_acc"].diagonal(dim1=1, dim2=2)
+    assert torch.equal(gains[:, 0], gains[:, 2])
+    assert (gains.mean().item(), gains.std().item()) == pytest.approx((1, 0.1), abs=0.01)
+    noise = changes.add_noise(BASIS, generator)["colour"] - BASIS["colour"]
+    assert noise.std().item() == pytest.approx(0.2, abs=0.01)
+
+
+def test_the_shift_covers_its_range_and_no_more(generator):
+    starts = torch.full((5000, 4), 100)
+    moved = augmenter(shift=0.25).shift(starts, starts - 10, starts + 99, generator) - starts
+    assert moved.unique().tolist() == list(range(-10, 26))

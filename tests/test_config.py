@@ -1,0 +1,77 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from har_dl import HarError
+from har_dl.config_loading import load_config, parse_assignments
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+
+
+def test_overrides_beat_the_file_and_keep_its_other_keys(tmp_path):
+    (tmp_path / "c.yaml").write_text("data: hapt\nmodel: {dropout: 0.3}\nwindow:\n  seconds: 4\n  step: 1\n")
+    config = load_config(
+        "c.yaml", {"model": "default", **parse_assignments(["window.seconds=5", "epochs=3"])}
+    )
+    assert (config.data.source, config.window.seconds, config.window.step, config.epochs) == (
+        ["hapt"],
+        5,
+        1,
+        3,
+    )
+    assert float(config.model.arguments["dropout"]) == 0.3
+
+
+def test_names_stay_as_written_and_numbers_may_use_exponents(tmp_path):
+    text = "test_subjects: [010, 1.10, no]\ntraining: {learning_rate: 1e-3, refit: no, precision: 16}\n"
+    (tmp_path / "c.yaml").write_text(text, encoding="utf-16")
+    config = load_config("c.yaml")
+    assert config.test_subjects == ["010", "1.10", "no"]
+    assert (config.training.learning_rate, config.training.refit, config.training.precision) == (
+        1e-3,
+        False,
+        "16",
+    )
+
+
+def test_null_asks_for_the_default():
+    assert load_config({"epochs": 3}, parse_assignments(["epochs=null"])).epochs == load_config().epochs
+
+
+@pytest.mark.parametrize(
+    ("key", "nearest"),
+    [
+        ("epoch", "epochs"),
+        ("window.secnds", "window.seconds"),
+        ("batch_size", "training.batch_size"),
+        ("trainig.patience", "training.patience"),
+        ("training.epochs", "epochs"),
+    ],
+)
+def test_an_unknown_key_gets_the_nearest(key, nearest):
+    with pytest.raises(HarError, match=re.escape(f"key '{key}'. Did you mean '{nearest}'?")):
+        load_config({key: 1})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("epochs: 0", "'epochs' cannot be"),
+        ("window.seconds: nan", "'window.seconds' cannot be"),
+        ("window: 4", "is a section. Set one of: window.seconds"),
+        ("epochs: 2\n  seed: [", "line 2"),
+        ("epochs: 2\nepochs: 3", "line 2.*'epochs' is given twice"),
+        ("a,b,c\n1,2,3", "use --data"),
+        ("epochs: !!python/object/apply:os.getpid []", "not valid YAML"),
+    ],
+)
+def test_a_bad_file_names_the_cause(tmp_path, text, message):
+    (tmp_path / "c.yaml").write_text(text)
+    with pytest.raises(HarError, match=message):
+        load_config("c.yaml")
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.name)
+def test_shipped_configs_load_and_set_something(path):
+    assert load_config(path) != load_config()

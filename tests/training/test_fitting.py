@@ -1,0 +1,123 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from sklearn import metrics
+from sklearn.utils.class_weight import compute_class_weight
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from har_dl import Dataset, HarError, WindowDataModule
+from har_dl.config import ModelConfig, TrainingConfig
+from har_dl.config_loading import load_config
+from har_dl.data.batches import Batch
+from har_dl.experiments.scoring import predict_labelled
+from har_dl.models.registry import build_network
+from har_dl.training.fitting import fit
+from har_dl.training.module import ClassifierModule, one_cycle
+from tests.generated import QUICK, people, session
+
+VALIDATION = Dataset([session("9")])
+NOBODY = Dataset([])
+
+
+def quick_fit(settings=None, validation=VALIDATION, **how):
+    return fit(people(3), validation, load_config(QUICK, settings), **how)
+
+
+def same_weights(first, second):
+    pairs = zip(*(each.recognizer.network.state_dict().values() for each in (first, second)), strict=True)
+    return all(torch.equal(*pair) for pair in pairs)
+
+
+def test_a_seed_repeats_a_run_exactly_and_leaves_the_callers_generator_alone():
+    first = quick_fit({"seed": 3})
+    torch.rand(5)
+    state = torch.get_rng_state()
+    second = quick_fit({"seed": 3})
+    assert torch.equal(torch.get_rng_state(), state)
+    assert same_weights(first, second) and first.history == second.history
+    assert not same_weights(first, quick_fit({"seed": 4}))
+
+
+def test_early_stopping_restores_the_best_epoch():
+    # With two labels swapped, validation gets worse as training gets better.
+    swapped = Dataset([replace(session("9"), labels=[(0, 12, "run"), (12, 24, "rest"), (24, 36, "walk")])])
+    settings = {"epochs": 30, "training": {"patience": 2, "refit": False, "label_smoothing": 0}}
+    fitted = quick_fit(settings, swapped)
+    losses = [epoch["val/loss"] for epoch in fitted.history]
+    assert fitted.best_epoch == np.argmin(losses) + 1
+    assert len(losses) == fitted.best_epoch + 2 < 30
+    scored = predict_labelled(fitted.recognizer, swapped, swapped.labels)
+    best = fitted.history[fitted.best_epoch - 1]
+    assert metrics.log_loss(scored.truth, scored.probabilities) == pytest.approx(min(losses), rel=1e-4)
+    assert metrics.accuracy_score(scored.truth, scored.predicted) == pytest.approx(best["val/accuracy"])
+    assert metrics.f1_score(scored.truth, scored.predicted, average="macro") == pytest.approx(
+        best["val/macro_f1"]
+    )
+
+
+def test_the_refit_is_a_fit_on_training_and_validation_subjects_together():
+    refitted = quick_fit()
+    everyone = Dataset([*people(3).recordings, *VALIDATION.recordings])
+    direct = fit(everyone, NOBODY, load_config(QUICK, {"epochs": len(refitted.history)}))
+    assert same_weights(refitted, direct)
+    assert not same_weights(refitted, quick_fit({"training.refit": False}))
+
+
+def test_balanced_class_weights_equal_scikit_learns():
+    labels = torch.tensor([0] * 9 + [1] * 2 + [2])
+    batch = Batch({"s": torch.randn(12, 16, 1, generator=torch.Generator().manual_seed(0))}, labels)
+    network = build_network(ModelConfig(), {"s": (16, 1)}, 3).eval()
+    module = ClassifierModule(network, TrainingConfig(class_weights="balanced", label_smoothing=0), [9, 2, 1])
+    weights = compute_class_weight("balanced", classes=np.arange(3), y=labels.numpy())
+    probabilities = network(batch.inputs).softmax(dim=1).detach().numpy()
+    expected = metrics.log_loss(labels, probabilities, sample_weight=weights[labels])
+    assert module.training_step(batch, 0).item() == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_schedule_follows_torchs_one_cycle():
+    optimizer = torch.optim.SGD([torch.zeros(1, requires_grad=True)])
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1.0, 1000, pct_start=0.25)
+    for step in range(999):
+        assert one_cycle(step, 1000) == pytest.approx(schedule.get_last_lr()[0], abs=0.01)
+        optimizer.step()
+        schedule.step()
+    assert one_cycle(0, 1) > 0
+
+
+def test_a_loss_that_turns_nan_is_an_error_that_names_the_remedy():
+    with pytest.raises(HarError, match=r"loss became NaN.*epoch 1.*learning_rate"):
+        quick_fit({"training.learning_rate": 1e30})
+
+
+def test_mixed_precision_learns_too():
+    assert (
+        quick_fit({"training.precision": "bf16", "training.refit": False, "epochs": 6}).history[-1][
+            "val/accuracy"
+        ]
+        > 0.9
+    )
+
+
+def test_tensorboard_gets_each_epoch(tmp_path):
+    fitted = quick_fit(log_folder=tmp_path)
+    events = EventAccumulator(str(tmp_path / "fit")).Reload().Scalars("val/loss")
+    assert [event.value for event in events] == pytest.approx([epoch["val/loss"] for epoch in fitted.history])
+
+
+def test_a_fit_inside_a_cluster_job_runs_alone(monkeypatch):
+    for name, value in {
+        "NTASKS": "4",
+        "PROCID": "2",
+        "LOCALID": "2",
+        "NODEID": "0",
+        "JOB_NAME": "job",
+    }.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert len(quick_fit(validation=NOBODY).history) == 2
+
+
+def test_a_single_class_cannot_be_trained():
+    with pytest.raises(HarError, match="two classes or more"):
+        WindowDataModule(people(2, activities=["walk"]))
