@@ -1,0 +1,42 @@
+# TORCH holds pip's arguments for torch. The default is the ordinary build, which uses a GPU if there is one.
+TORCH ?= torch
+PYTHON ?= python3
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+# Named after TORCH, so that asking for another build installs again.
+TORCH_STAMP := $(VENV)/.torch-$(firstword $(shell echo '$(TORCH)' | cksum))
+
+.PHONY: demo test lint install
+
+demo: install
+	$(BIN)/har-dl train
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: $(VENV)/.installed
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "har_dl needs Python 3.11 or newer, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+# A plain `torch` is met by any build, so leaving TORCH out later keeps the one that was chosen.
+$(TORCH_STAMP): | $(BIN)/pip
+	$(if $(filter-out torch,$(TORCH)),$(BIN)/pip uninstall --quiet --yes torch)
+	$(BIN)/pip install $(foreach word,$(TORCH),'$(word)')
+	$(if $(filter-out torch,$(TORCH)),@rm -f $(VENV)/.torch-*)
+	@touch $@
+
+$(VENV)/.installed: pyproject.toml | $(TORCH_STAMP)
+	$(BIN)/pip install --editable .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(BIN)/pip install --editable '.[dev]'
+	@touch $@
