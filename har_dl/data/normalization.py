@@ -44,7 +44,13 @@ class Normalizer(nn.Module):
     def forward(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         widths = list(self.widths.values())
         parts = zip(self.widths, self.mean.split(widths), self.std.split(widths), strict=True)
-        return {name: (batch[name] - mean) / std for name, mean, std in parts}
+        return {name: _standardized(batch[name], mean, std) for name, mean, std in parts}
+
+
+def _standardized(signal: Tensor, mean: Tensor, std: Tensor) -> Tensor:
+    # Tiled over time: broadcast over a few channels, the CPU's inner loop is too short to vectorise.
+    length = signal.shape[1]
+    return (signal - mean.repeat(length, 1)).div_(std.repeat(length, 1))
 
 
 def _covered_rows(starts: np.ndarray, length: int) -> list[slice]:
