@@ -103,16 +103,16 @@ def _find_header(path: Path, content: bytes) -> tuple[str, int, list[str]]:
     head = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:_HEAD_LINES]
     if not any(line.strip() for line in head):
         raise HarError(f"{path} is empty.")
+    split = {separator: [_fields(line, separator) for line in head] for separator in _SEPARATORS}
+    # Under the wrong separator a line of data looks like text, so each is judged under all of them.
+    data = next((at for at in range(len(head)) if any(_is_data(rows[at]) for rows in split.values())), None)
     found = []
-    for separator in _SEPARATORS:
-        rows = [(number, _fields(line, separator)) for number, line in enumerate(head, start=1)]
-        rows = [(number, fields) for number, fields in rows if any(fields)]
-        first_data = next((place for place, (_, fields) in enumerate(rows) if _is_data(fields)), len(rows))
+    for separator, rows in split.items():
         # The fullest line wins, so a title above the header or a remark below it is passed over.
-        above = [(sum(map(bool, fields)), -number, fields) for number, fields in rows[:first_data]]
+        above = [(sum(map(bool, fields)), -number, fields) for number, fields in enumerate(rows[:data], 1)]
         if above:
             names, number, fields = max(above)
-            if first_data == len(rows) or len(fields) >= sum(map(bool, rows[first_data][1])):
+            if data is None or len(fields) >= sum(map(bool, rows[data])):
                 found.append((names, separator, -number, fields))
     if not found or max(found)[0] < 2:
         raise HarError(
