@@ -9,7 +9,7 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _split_at_commas(value: Any) -> Any:
+def split_at_commas(value: Any) -> Any:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return _as_list(value)
@@ -20,7 +20,11 @@ NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
-Names = Annotated[list[str], BeforeValidator(_split_at_commas), Field(min_length=1)]
+Names = Annotated[list[str], BeforeValidator(split_at_commas), Field(min_length=1)]
+Resampling = Literal["interpolate", "nearest", "hold"]
+
+# The usual peak learning rate and weight decay of each optimiser.
+_OPTIMIZER_DEFAULTS = {"adamw": (5e-3, 0.05), "adam": (1e-3, 0.0), "rmsprop": (1e-3, 0.0), "sgd": (1e-2, 0.0)}
 
 
 class Section(BaseModel):
@@ -34,6 +38,21 @@ class DataConfig(Section):
     units: dict[str, str] = {}
     sensors: Names | None = None
     classes: Names | None = None
+    merge: dict[str, Names] = {}
+
+
+class CleanConfig(Section):
+    trim: NonNegative = 0.0
+    drop_gaps_over: NonNegative = 0.0
+    gps_outliers: bool = True
+
+
+class SensorConfig(Section):
+    """One sensor's exceptions to the `window` settings."""
+
+    rate: Positive | None = None
+    resampling: Resampling | None = None
+    max_gap: Positive | None = None
 
 
 class WindowConfig(Section):
@@ -41,6 +60,7 @@ class WindowConfig(Section):
     step: Positive | None = None
     train_step: Positive | None = None
     rate: Positive | None = None
+    resampling: Resampling = "interpolate"
     max_gap: Positive | None = None
     labels: Literal["pure", "majority"] = "pure"
 
@@ -66,8 +86,13 @@ class ModelConfig(Section):
 
 class TrainingConfig(Section):
     batch_size: Annotated[int, Field(ge=2)] = 64
-    learning_rate: Positive = 5e-3
-    weight_decay: NonNegative = 0.05
+    optimizer: Literal["adamw", "adam", "rmsprop", "sgd"] = "adamw"
+    learning_rate: Positive | None = None
+    weight_decay: NonNegative | None = None
+    momentum: Fraction = 0.9
+    schedule: Literal["one-cycle", "constant", "decay-on-rise"] = "one-cycle"
+    decay: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    clip_norm: Positive | None = None
     label_smoothing: Fraction = 0.1
     class_weights: Literal["none", "balanced"] = "none"
     patience: Count = 10
@@ -82,9 +107,17 @@ class TrainingConfig(Section):
             return given | {"precision": str(given["precision"])}
         return given
 
+    @property
+    def peak_rate(self) -> float:
+        return self.learning_rate or _OPTIMIZER_DEFAULTS[self.optimizer][0]
+
+    @property
+    def penalty(self) -> float:
+        return _OPTIMIZER_DEFAULTS[self.optimizer][1] if self.weight_decay is None else self.weight_decay
+
 
 class SplitConfig(Section):
-    test_fraction: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    test_fraction: Annotated[float, Field(gt=0, lt=1)] | None = None
     val_fraction: Fraction = 0.2
     val_subjects: Names | None = None
     seed: Seed = 0
@@ -101,7 +134,9 @@ class Config(Section):
     device: str = "auto"
     out: str | None = None
     split: SplitConfig = SplitConfig()
+    clean: CleanConfig = CleanConfig()
     window: WindowConfig = WindowConfig()
+    sensors: dict[str, SensorConfig] = {}
     augment: AugmentConfig = AugmentConfig()
     training: TrainingConfig = TrainingConfig()
 

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -9,14 +10,16 @@ from typing import Any, ClassVar, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from har_dl.config import Config
+from har_dl.config import Config, SensorConfig
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
 # `data: hapt` is short for `data: {source: hapt}`.
-_SHORT_FOR = {"data": "data.source", "model": "model.name"}
+_SHORT_FOR = {"data": "data.source", "model": "model.name", "sensors": "data.sensors"}
+# Keys that hold a user's name for a class or a sensor, which may have dots of its own.
+_NAMED_KEY = re.compile(r"(data)\.(merge|units)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL)
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -67,10 +70,15 @@ def validated(schema: type[Schema], settings: Mapping[str, Any], prefix: str = "
         problems = []
         for problem in error.errors():
             key = prefix + ".".join(str(part) for part in problem["loc"])
+            keys = _keys(schema, prefix)
+            if key.startswith("sensors."):
+                keys = _keys(SensorConfig, f"sensors.{problem['loc'][1]}.")
             if problem["type"] == "extra_forbidden":
-                problems.append(_unknown_key(key, problem["input"], _keys(schema, prefix)))
+                problems.append(_unknown_key(key, problem["input"], keys))
+            elif problem["type"] == "missing":
+                problems.append(f"Config key '{key}' is needed. Give it with --set {key}=...")
             elif problem["type"] == "model_type":
-                inside = [known for known in _keys(schema, prefix) if known.startswith(f"{key}.")]
+                inside = [known for known in keys if known.startswith(f"{key}.")]
                 problems.append(f"Config key '{key}' is a section. Set one of: {listing(inside)}.")
             else:
                 problems.append(f"Config key '{key}' cannot be {problem['input']!r}: {problem['msg']}.")
@@ -103,7 +111,7 @@ def _merge(settings: dict[str, Any], given: Mapping[str, Any], prefix: str = "")
         if isinstance(value, Mapping):
             _merge(settings, value, f"{key}.")
             continue
-        *sections, leaf = _SHORT_FOR.get(key, key).split(".")
+        *sections, leaf = _path_of(key)
         place = settings
         for section in sections:
             if not isinstance(place.get(section), dict):
@@ -113,6 +121,12 @@ def _merge(settings: dict[str, Any], given: Mapping[str, Any], prefix: str = "")
             place.pop(leaf, None)  # null asks for the default
         else:
             place[leaf] = _plain(value)
+
+
+def _path_of(key: str) -> list[str]:
+    if named := _NAMED_KEY.fullmatch(key):
+        return [part for part in named.groups() if part]
+    return _SHORT_FOR.get(key, key).split(".")
 
 
 def _plain(value: Any) -> Any:

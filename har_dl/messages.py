@@ -26,7 +26,7 @@ def listing(names: Iterable[str], most: int = 12) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith(("s", "tch", "x")) else "s")
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> HarError:

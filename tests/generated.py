@@ -5,16 +5,27 @@ import csv
 import numpy as np
 
 from har_dl import Dataset, Interval, Recording, Stream
+from har_dl.models.registry import NETWORKS
 
 G = 9.80665
 TEMPO = {"rest": 0.0, "run": 3.0, "walk": 1.2}
 QUICK = {"epochs": 2, "device": "cpu", "window.seconds": 2, "window.train_step": 0.25, "model.width": 8}
 
+# Every network, and each setting that takes another path through one.
+VARIANTS = {
+    **{name: {"name": name} for name in NETWORKS},
+    "cnn1d-per-channel": {"name": "cnn1d", "reading": "per-channel", "width": 10, "hidden": 50},
+    "ds-cnn-even-kernel": {"name": "ds-cnn", "kernel": 4},
+    "ds-cnn-lstm-sensor-dropout": {"name": "ds-cnn-lstm", "sensor_dropout": 0.2},
+    "dnn-baldominos": {"name": "dnn", "features": "baldominos", "hidden": [60, 30]},
+    "dnn-fft": {"name": "dnn", "features": "fft"},
+}
+
 
 def motion(times, activity, rng):
     """Acceleration in m/s² and rotation in rad/s, which differ by activity in tempo and strength."""
     tempo = TEMPO[activity]
-    phase = 2 * np.pi * tempo * times[:, None] + rng.uniform(0, 6, 3)
+    phase = 2 * np.pi * tempo * times[:, None] + rng.uniform(0, 6) + np.arange(3)
     acc = [0, 0, G] + 2 * tempo * np.sin(phase) + rng.normal(0, 0.05, phase.shape)
     gyro = 0.6 * tempo * np.cos(phase) + rng.normal(0, 0.01, phase.shape)
     return acc, gyro

@@ -21,7 +21,7 @@ class Augmenter:
         self.rates = torch.tensor([sensor.rate for sensor in spec.sensors], device=device)
         self.identity = torch.eye(3, device=device)
         # Turning or scaling means nothing for a heart rate or a pressure.
-        self.motion_sensors = [sensor for sensor in spec.sensors if sensor.kind != units.UNKNOWN]
+        self.motion_sensors = [sensor for sensor in spec.sensors if sensor.kind in units.UNITS]
 
     def shift(self, starts: Tensor, earliest: Tensor, latest: Tensor, generator: Generator) -> Tensor:
         """Move all of a window's sensors by the same time, within the room that each has."""

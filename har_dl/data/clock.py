@@ -10,6 +10,8 @@ Times = NDArray[np.float64]
 # Two moments closer than this share of a sampling period are the same moment.
 SAMPLE_TOLERANCE = 1e-3
 
+UNIX_SECONDS = (9.4e8, 4.2e9)  # the years 2000 to 2100
+
 # Phones stall for a tenth of a second or so and radios lose packets; neither ends an activity.
 _GAP_SECONDS = 0.25
 _GAP_PERIODS = 4.5

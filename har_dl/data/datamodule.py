@@ -9,12 +9,13 @@ from lightning.pytorch import LightningDataModule
 from har_dl.config import Config
 from har_dl.config_loading import load_config
 from har_dl.data.batches import Batches, DeviceWindows
+from har_dl.data.classes import chosen_classes
 from har_dl.data.dataset import Dataset
-from har_dl.data.inputs import derive_inputs
+from har_dl.data.inputs import InputNeeds, derive_inputs
 from har_dl.data.normalization import Normalizer
-from har_dl.data.selection import chosen_classes
+from har_dl.data.parts import SharedDataset, own_windows
 from har_dl.data.streams import flatten
-from har_dl.data.windows import Windows, labelled_windows, no_window_fits
+from har_dl.data.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
 from har_dl.messages import HarError, listing, log
 
 # A small data set gets windows at a finer step, so that an epoch is enough steps to learn from.
@@ -27,8 +28,8 @@ class WindowDataModule(LightningDataModule):
     """Windows of `train` and `validation`, resident on the device.
 
     The sensors, rates, classes and normalisation come from `train` alone. `config` holds config keys,
-    as in `{"window.seconds": 4}`; those of `data`, `window` and `augment` apply, and
-    `training.batch_size` and `seed`.
+    as in `{"window.seconds": 4}`; those of `window`, `sensors` and `augment` apply, and
+    `data.sensors`, `data.classes`, `training.batch_size` and `seed`.
     """
 
     def __init__(
@@ -36,15 +37,17 @@ class WindowDataModule(LightningDataModule):
         train: Dataset,
         validation: Dataset | None = None,
         config: Mapping[str, Any] | Config | None = None,
+        *,
+        _needs: InputNeeds | None = None,
     ) -> None:
         super().__init__()
         self._config = config if isinstance(config, Config) else load_config(config)
-        self.spec = derive_inputs(train, self._config.window, self._config.data.sensors)
+        self.spec = derive_inputs(train, self._config, _needs)
         self.train_windows = self._training_windows(train)
         self.classes = self.train_windows.classes
         self.normalizer = Normalizer.fitted(self.train_windows)
         held_out = flatten(validation.recordings if validation else [], self.spec)
-        self.validation_windows = labelled_windows(held_out, self.classes)
+        self.validation_windows = own_windows(validation, labelled_windows(held_out, self.classes))
         self._device = torch.device("cpu")
         self._resident: dict[Windows, DeviceWindows] = {}
 
@@ -74,14 +77,21 @@ class WindowDataModule(LightningDataModule):
         )
 
     def val_dataloader(self) -> Batches:
-        size = max(self._config.training.batch_size, _SMALLEST_VALIDATION_BATCH)
-        return Batches(self._on_device(self.validation_windows), size, normalizer=self.normalizer)
+        return self._in_order(self.validation_windows)
+
+    def plain_batches(self) -> Batches:
+        """The training windows in order, normalised but not augmented."""
+        return self._in_order(self.train_windows)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch
 
     def teardown(self, stage: str) -> None:
         self._resident.clear()
+
+    def _in_order(self, windows: Windows) -> Batches:
+        size = max(self._config.training.batch_size, _SMALLEST_VALIDATION_BATCH)
+        return Batches(self._on_device(windows), size, normalizer=self.normalizer)
 
     def _on_device(self, windows: Windows) -> DeviceWindows:
         if windows not in self._resident:
@@ -92,10 +102,12 @@ class WindowDataModule(LightningDataModule):
         streams = flatten(train.recordings, self.spec)
         wanted = chosen_classes(train, self._config.data.classes)
         step = self._config.window.train_step
-        if step is None:
+        if isinstance(train, SharedDataset):
+            step = self.spec.step  # the folds are made of these very windows
+        elif step is None:
             count = max(1, len(labelled_windows(streams, wanted)))
             step = self.spec.step / min(max(1, round(_WINDOWS_PER_EPOCH / count)), _FINEST_STEP_DIVISOR)
-        counts = labelled_windows(streams, wanted, step).class_counts
+        counts = own_windows(train, labelled_windows(streams, wanted, step)).class_counts
         classes = [name for name in wanted if counts[name]]
         if not classes:
             raise no_window_fits(streams, "the training data", wanted)
@@ -106,4 +118,6 @@ class WindowDataModule(LightningDataModule):
             )
         if len(classes) < 2:
             raise HarError(f"Training needs two classes or more, and has windows of '{classes[0]}' alone.")
-        return labelled_windows(streams, classes, step)
+        windows = labelled_windows(streams, classes, step)
+        tell_about_unused_labels(windows, "the training data")
+        return own_windows(train, windows)

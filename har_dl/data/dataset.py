@@ -1,7 +1,7 @@
 """Recordings that belong together, with what their publisher prescribes."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from har_dl.data.recording import Recording
@@ -12,9 +12,10 @@ from har_dl.messages import HarError, natural_order, unknown
 class Dataset:
     """Recordings under distinct names.
 
-    `test_subjects` is the publisher's split, which the `official` protocol uses. `default_classes`
-    and `default_window` (length and step in seconds) apply unless a config says otherwise. `notes`
-    say what a reader inferred, `warnings` what it had to drop or doubts.
+    `test_subjects` is the publisher's split, which the `official` protocol uses. `default_classes`,
+    `default_window` (length and step in seconds) and `default_settings` (dotted config keys under
+    `window`, `clean` and `sensors`) apply unless a config says otherwise. `notes` say what a reader
+    inferred, `warnings` what it had to drop or doubts.
     """
 
     recordings: Sequence[Recording] = field(repr=False)
@@ -23,6 +24,7 @@ class Dataset:
     test_subjects: Sequence[str] = ()
     default_classes: Sequence[str] = ()
     default_window: tuple[float, float] | None = None
+    default_settings: Mapping[str, str | float | bool] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 

@@ -1,18 +1,17 @@
 """What a model takes in, and how a recording's streams are matched to it."""
 
 import statistics
-from collections.abc import Sequence
+from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from har_dl.config import Positive, WindowConfig
-from har_dl.data import units
+from har_dl.config import CleanConfig, Config, Positive, Resampling, SensorConfig
+from har_dl.data import clock, units
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Recording, Stream
 from har_dl.data.selection import chosen_sensors
+from har_dl.data.settings import with_data_defaults
 from har_dl.messages import HarError, listing, log
-
-DEFAULT_WINDOW_SECONDS = 2.56
 
 # Sensors of one device rarely measure the very same rate; this close, they share a grid.
 _SAME_RATE = 0.02
@@ -23,7 +22,16 @@ class MissingSensorError(HarError):
     """A recording has nothing that can stand for one of a model's sensors."""
 
 
+class InputNeeds(NamedTuple):
+    """What a model asks of its inputs: a single rate for all, or leave for a sensor to be absent."""
+
+    one_rate: bool = False
+    optional_sensors: bool = False
+
+
 class SensorSpec(BaseModel):
+    """`rate` is the model's; `recorded_rate` and `recorded_unit` are those of the training data."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     name: str
@@ -33,6 +41,9 @@ class SensorSpec(BaseModel):
     channels: tuple[str, ...] = Field(min_length=1)
     placement: str
     rate: Positive
+    recorded_rate: Positive
+    resampling: Resampling
+    max_gap: Positive
 
     def accepts(self, stream: Stream) -> bool:
         return stream.kind == self.kind and set(self.channels) <= set(stream.channels)
@@ -46,8 +57,13 @@ class InputSpec(BaseModel):
     sensors: tuple[SensorSpec, ...] = Field(min_length=1)
     seconds: Positive
     step: Positive
-    max_gap: Positive | None = None
     majority_labels: bool = False
+    optional_sensors: bool = False
+    clean: CleanConfig = CleanConfig()
+
+    @property
+    def rates(self) -> dict[str, float]:
+        return {sensor.name: sensor.rate for sensor in self.sensors}
 
     @property
     def shapes(self) -> dict[str, tuple[int, int]]:
@@ -58,43 +74,64 @@ class InputSpec(BaseModel):
         }
 
 
-def window_and_step(dataset: Dataset, window: WindowConfig) -> tuple[float, float]:
-    seconds, step = dataset.default_window or (DEFAULT_WINDOW_SECONDS, DEFAULT_WINDOW_SECONDS / 2)
-    if window.seconds is not None and window.seconds != seconds:
-        seconds, step = window.seconds, window.seconds / 2
-    return seconds, window.step or step
-
-
-def derive_inputs(training: Dataset, window: WindowConfig, sensors: Sequence[str] | None = None) -> InputSpec:
+def derive_inputs(training: Dataset, config: Config, needs: InputNeeds | None = None) -> InputSpec:
     """Choose a model's sensors and rates from its training recordings."""
+    needs, config = needs or InputNeeds(), with_data_defaults(config, training)
+    window = config.window
+    assert window.seconds is not None and window.step is not None
     specs: list[SensorSpec] = []
-    for name in chosen_sensors(training, sensors):
+    for name in chosen_sensors(training, config.data.sensors, needs.optional_sensors):
         streams = [each.streams[name] for each in training.recordings if name in each.streams]
         usual = {key: statistics.mode(getattr(each, key) for each in streams) for key in _STREAM_TRAITS}
-        rate = window.rate or statistics.median_low(stream.rate for stream in streams)
-        rate = next((other.rate for other in specs if abs(other.rate / rate - 1) < _SAME_RATE), rate)
-        specs.append(SensorSpec(name=name, rate=rate, **usual))
-    seconds, step = window_and_step(training, window)
+        own = config.sensors.get(name, SensorConfig())
+        recorded = statistics.median_low(stream.rate for stream in streams)
+        # However slow the sensor, a window holds one of its samples.
+        rate = own.rate or window.rate or max(recorded, 1 / window.seconds)
+        if not own.rate:
+            rate = next((other.rate for other in specs if abs(other.rate / rate - 1) < _SAME_RATE), rate)
+        # A limit meant for the fast sensors must not make every step of a slow one a gap.
+        shared_gap = window.max_gap if window.max_gap and window.max_gap >= 1.5 / recorded else None
+        specs.append(
+            SensorSpec(
+                name=name,
+                rate=rate,
+                recorded_rate=recorded,
+                resampling=own.resampling or ("hold" if usual["kind"] == units.GPS else window.resampling),
+                max_gap=own.max_gap or shared_gap or clock.gap_limit(recorded),
+                **usual,
+            )
+        )
+    if needs.one_rate and len({sensor.rate for sensor in specs}) > 1:
+        common = max(sensor.rate for sensor in specs)
+        log.info(f"This model takes one stacked input, so every sensor is brought to {common:g} Hz.")
+        specs = [sensor.model_copy(update={"rate": common}) for sensor in specs]
     return InputSpec(
         sensors=tuple(specs),
-        seconds=seconds,
-        step=step,
-        max_gap=window.max_gap,
+        seconds=window.seconds,
+        step=window.step,
         majority_labels=window.labels == "majority",
+        optional_sensors=needs.optional_sensors,
+        clean=config.clean,
     )
 
 
-def match_streams(recording: Recording, spec: InputSpec) -> list[Stream]:
-    """The recording's stream for each of the model's sensors: by name, or else the only one of its kind."""
+def match_streams(recording: Recording, spec: InputSpec) -> list[Stream | None]:
+    """The recording's stream for each of the model's sensors: by name, or else the only one of its kind.
+
+    None stands for an optional sensor that the recording lacks.
+    """
     spare = [name for name in recording.streams if name not in spec.shapes]
-    matched = []
+    matched: list[Stream | None] = []
     for sensor in spec.sensors:
         stream = recording.streams.get(sensor.name)
         if stream is None or not sensor.accepts(stream):
             stand_ins = [name for name in spare if _may_stand_for(recording.streams[name], sensor)]
             rivals = [other for other in spec.sensors if other.kind == sensor.kind]
             if len(stand_ins) != 1 or len(rivals) != 1:
-                raise _missing(recording, sensor)
+                if not spec.optional_sensors:
+                    raise _missing(recording, sensor)
+                matched.append(None)
+                continue
             log.warning(f"Sensor '{stand_ins[0]}' is used as the model's '{sensor.name}'.")
             stream = recording.streams[stand_ins[0]]
         if stream.unit and sensor.unit and stream.unit != sensor.unit:
@@ -103,6 +140,8 @@ def match_streams(recording: Recording, spec: InputSpec) -> list[Stream]:
                 f"model needs {sensor.unit}, and no conversion is known. Convert the values first."
             )
         matched.append(stream)
+    if all(stream is None for stream in matched):
+        raise _missing(recording, spec.sensors[0])
     return matched
 
 

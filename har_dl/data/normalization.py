@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from har_dl.data.inputs import InputSpec
 from har_dl.data.windows import Windows
+from har_dl.messages import HarError
 
 _CHUNK_ROWS = 1 << 18
 
@@ -29,7 +30,11 @@ class Normalizer(nn.Module):
         means, stds = [], []
         for column, (name, (length, _)) in enumerate(spec.shapes.items()):
             values = windows.streams.values[name]
-            chunks = [values[rows] for rows in _covered_rows(windows.starts[:, column], length)]
+            starts = windows.starts[:, column]
+            starts = starts[~np.isnan(values[starts, 0])]
+            if not len(starts):
+                raise HarError(f"No training window has sensor '{name}'. Leave it out of data.sensors.")
+            chunks = [values[rows] for rows in _covered_rows(starts, length)]
             count = sum(map(len, chunks))
             mean = np.sum([chunk.sum(axis=0, dtype=np.float64) for chunk in chunks], axis=0) / count
             std = np.sqrt(np.sum([np.square(chunk - mean).sum(axis=0) for chunk in chunks], axis=0) / count)

@@ -1,6 +1,6 @@
 """One person's stretch of time: a stream per sensor, and labelled intervals."""
 
-import hashlib
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -78,6 +78,28 @@ class Stream:
         """Seconds from the first sample to the last."""
         return (len(self) - 1) / self.rate if self._times is None else float(self._times[-1] - self.start)
 
+    @property
+    def end(self) -> float:
+        """When the sample after the last would be due."""
+        return self.start + self.duration + 1 / self.rate
+
+    def between(self, start: float, end: float) -> "Stream | None":
+        """The samples in [start, end), sharing this stream's memory, or None if there are none."""
+        times = self.times
+        first, beyond = np.searchsorted(times, np.array([start, end]) - clock.SAMPLE_TOLERANCE / self.rate)
+        if first >= beyond:
+            return None
+        part = self.with_values(self.values[first:beyond])
+        part.start = float(times[first])
+        part._times = None if self.regular else times[first:beyond]
+        return part
+
+    def with_values(self, values: NDArray[np.float32]) -> "Stream":
+        """This stream with other values, which are in its unit already."""
+        changed = copy.copy(self)
+        changed.values = values
+        return changed
+
 
 class Interval(NamedTuple):
     """An activity from `start` up to, but not including, `end`, in seconds on the streams' clock."""
@@ -111,18 +133,10 @@ class Recording:
             object.__setattr__(self, "subject", str(self.subject))
 
 
-def fingerprint(recording: Recording) -> str:
-    """A short hash of the signal, which knows a recording again under another name."""
-    digest = hashlib.sha256()
-    for _, stream in sorted(recording.streams.items()):
-        digest.update(stream.values.data)
-    return digest.hexdigest()[:16]
-
-
 def _in_si(values: NDArray[np.float32], kind: str, unit: str) -> tuple[NDArray[np.float32], str]:
     if kind not in units.KINDS:
         raise unknown("kind of sensor", kind, units.KINDS)
-    if kind == units.UNKNOWN:
+    if kind not in units.UNITS:
         return values, unit
     factor = units.UNITS[kind].get(units.parse_unit(unit) or "") if unit else 1.0
     if factor is None:

@@ -1,4 +1,8 @@
-"""A stream as recorded, to gap-free pieces on a regular grid."""
+"""A stream as recorded, to gap-free pieces on a regular grid.
+
+Each grid point depends only on the samples near it, so a rate may change within a recording, and a live
+stream can be resampled as it arrives with the same result.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,13 +10,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from har_dl.config import Resampling
 from har_dl.data import clock
 from har_dl.data.recording import Stream
 
 Values = NDArray[np.float32]
 
+# The local rate is measured over this many steps between samples.
+RATE_STEPS = 32
+# The low-pass filter looks this many grid points to each side.
+FILTER_REACH = 10
+
 # Below this ratio of rates a filter would blur more than the aliasing that it removes.
 _FILTER_ABOVE_RATIO = 1.1
+_LARGEST_FACTOR = 256
+_BLOCK_POINTS = 8192
 
 
 class Piece(NamedTuple):
@@ -22,38 +34,91 @@ class Piece(NamedTuple):
     values: Values
 
 
-def resample(stream: Stream, rate: float, max_gap: float | None = None) -> list[Piece]:
-    """Interpolate `stream` to `rate`, never across a gap. Samples that are not finite count as missing."""
+def resample(
+    stream: Stream,
+    rate: float,
+    max_gap: float | None = None,
+    method: Resampling = "interpolate",
+    until: float = -math.inf,
+) -> list[Piece]:
+    """Bring `stream` to `rate`, never across a gap. Samples that are not finite count as missing.
+
+    A held value lasts for `max_gap` seconds at most, and not beyond `until`, the recording's end.
+    """
     values = stream.values
     complete = bool(np.isfinite(values).all())
-    if complete and stream.regular and stream.rate == rate:
+    if complete and stream.regular and stream.rate == rate and method != "hold":
         return [Piece(stream.start, values)]
     times = stream.times
     if not complete:
         present = np.isfinite(values).all(axis=1)
         times, values = times[present], values[present]
-    # A limit meant for the fast sensors must not make every step of a slow one a gap.
-    limit = clock.gap_limit(stream.rate) if max_gap is None else max(max_gap, 1.5 / stream.rate)
-    return [
-        Piece(float(times[run.start]), _on_grid(times[run], values[run], stream.rate, rate))
-        for run in clock.split_at_gaps(times, limit)
-    ]
+    limit = max_gap or clock.gap_limit(stream.rate)
+    pieces = []
+    for run in clock.split_at_gaps(times, limit):
+        start, last = float(times[run.start]), float(times[run.stop - 1])
+        if method == "hold":
+            last = max(last, min(last + limit, until))
+        points = range(grid_points(last - start, rate))
+        pieces.append(Piece(start, on_grid(times[run] - start, values[run], rate, method, points)))
+    return pieces
 
 
-def _on_grid(times: clock.Times, values: Values, source_rate: float, rate: float) -> Values:
-    elapsed = times - times[0]
-    if source_rate <= _FILTER_ABOVE_RATIO * rate or len(times) < 2:
-        return _interpolate(elapsed, values, rate)
-    from scipy.signal import resample_poly  # slow to import, and most data never needs it
-
-    factor = math.ceil(source_rate / rate - clock.SAMPLE_TOLERANCE)
-    dense = _interpolate(elapsed, values, rate * factor)
-    return resample_poly(dense, 1, factor, axis=0, padtype="edge").astype(np.float32, copy=False)
+def grid_points(seconds: float, rate: float) -> int:
+    """How many points of a grid that starts at 0 lie within `seconds`."""
+    return math.floor(seconds * rate + clock.SAMPLE_TOLERANCE) + 1
 
 
-def _interpolate(elapsed: clock.Times, values: Values, rate: float) -> Values:
-    grid = np.arange(math.floor(elapsed[-1] * rate + clock.SAMPLE_TOLERANCE) + 1) / rate
+def on_grid(elapsed: clock.Times, values: Values, rate: float, method: Resampling, points: range) -> Values:
+    """The signal at `point / rate` seconds, from samples with no gap between them."""
+    result = np.empty((len(points), values.shape[1]), dtype=np.float32)
+    for first in range(0, len(points), _BLOCK_POINTS):
+        block = points[first : first + _BLOCK_POINTS]
+        # Divided, not accumulated, so that 30 Hz and 0.1 Hz do not drift.
+        grid = np.arange(block.start, block.stop) / rate
+        if method == "interpolate":
+            result[first : first + len(block)] = _band_limited(elapsed, values, rate, block)
+        else:
+            slack = clock.SAMPLE_TOLERANCE / rate
+            rows = np.searchsorted(elapsed, grid + slack, side="right") - 1
+            if method == "nearest":
+                following = np.minimum(rows + 1, len(elapsed) - 1)
+                rows = np.where(elapsed[following] - grid < grid - elapsed[rows] - slack, following, rows)
+            result[first : first + len(block)] = values[rows]
+    return result
+
+
+def oversampling(elapsed: clock.Times, grid: clock.Times, rate: float) -> NDArray[np.int64]:
+    """At each grid time, how many times finer than `rate` a grid must be to keep up with the samples."""
+    steps = min(RATE_STEPS, len(elapsed) - 1)
+    if not steps:
+        return np.ones(len(grid), dtype=np.int64)
+    last = np.searchsorted(elapsed, grid - clock.SAMPLE_TOLERANCE / rate).clip(steps, len(elapsed) - 1)
+    ratio = steps / (elapsed[last] - elapsed[last - steps]) / rate
+    factors = np.ceil(ratio / _FILTER_ABOVE_RATIO).clip(1, _LARGEST_FACTOR)
+    # Each factor costs a pass of the filter, so the large ones are few.
+    return np.where(factors > 8, 2 ** np.ceil(np.log2(factors)), factors).astype(np.int64)
+
+
+def _band_limited(elapsed: clock.Times, values: Values, rate: float, points: range) -> Values:
+    grid = np.arange(points.start, points.stop) / rate
+    result = _linear(elapsed, values, grid)
+    factors = oversampling(elapsed, grid, rate)
+    for factor in np.unique(factors[factors > 1]).tolist():
+        from scipy.signal import resample_poly  # slow to import, and most data never needs it
+
+        rows = np.flatnonzero(factors == factor)
+        first, last = points[rows[0]] - FILTER_REACH, points[rows[-1]] + FILTER_REACH
+        dense = _linear(elapsed, values, np.arange(first * factor, last * factor + 1) / (rate * factor))
+        result[rows] = resample_poly(dense, 1, factor, axis=0)[rows - rows[0] + FILTER_REACH]
+    return result
+
+
+def _linear(elapsed: clock.Times, values: Values, grid: clock.Times) -> Values:
+    """Beyond either end, the edge's value stands."""
+    first, beyond = np.searchsorted(elapsed, grid[[0, -1]])
+    near = slice(max(first - 1, 0), beyond + 1)
     result = np.empty((len(grid), values.shape[1]), dtype=np.float32)
     for channel in range(values.shape[1]):
-        result[:, channel] = np.interp(grid, elapsed, values[:, channel])
+        result[:, channel] = np.interp(grid, elapsed[near], values[near, channel])
     return result

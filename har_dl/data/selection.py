@@ -1,7 +1,8 @@
-"""Which of a data set's sensors, classes and subjects take part in a run."""
+"""Which of a data set's sensors and subjects take part in a run."""
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from har_dl.data import units
 from har_dl.data.dataset import Dataset
 from har_dl.messages import HarError, counted, listing, log, unknown
 
+OPTIONAL_SENSORS_HINT = "A branch model such as ds-cnn can use them, with --set model.sensor_dropout=0.2."
 
-def chosen_sensors(training: Dataset, wanted: Sequence[str] | None) -> list[str]:
-    """The `wanted` sensors: by default those that most recordings have and that carry a signal."""
+
+def chosen_sensors(training: Dataset, wanted: Sequence[str] | None, optional: bool = False) -> list[str]:
+    """The `wanted` sensors: by default those that carry a signal and, unless `optional`, are common."""
     counts = Counter(name for recording in training.recordings for name in recording.streams)
     if not counts:
         raise HarError("There are no training recordings.")
@@ -22,7 +25,7 @@ def chosen_sensors(training: Dataset, wanted: Sequence[str] | None) -> list[str]
         return list(dict.fromkeys(wanted))
     remedy = "To choose sensors, use --set data.sensors=a,b."
     # A rare sensor would cost every recording that lacks it.
-    common = [name for name, count in counts.items() if count > max(counts.values()) / 2]
+    common = [name for name, count in counts.items() if optional or count > max(counts.values()) / 2]
     if rare := [name for name in counts if name not in common]:
         log.warning(f"Not used, because too many training recordings lack them: {listing(rare)}. {remedy}")
     signals = [name for name in common if not _is_annotation(training, name)] or common
@@ -49,38 +52,48 @@ def _is_annotation(dataset: Dataset, name: str) -> bool:
     return True
 
 
-def chosen_classes(dataset: Dataset, wanted: Sequence[str] | None) -> list[str]:
-    """The data set's labels that are `wanted`: by default those its publisher prescribes, or all."""
-    chosen = wanted or dataset.default_classes
-    return [label for label in dataset.labels if not chosen or label in chosen]
-
-
 def classes_by_subject(dataset: Dataset, classes: Sequence[str], shortest: float) -> dict[str, set[str]]:
-    """The classes that each subject shows for `shortest` seconds on end. It reads no sample."""
-    shown: dict[str, set[str]] = {}
+    """The classes that each named subject shows for `shortest` seconds on end. It reads no sample."""
+    if not dataset.labels:
+        raise HarError(f"'{dataset.name}' has no labels. A table needs a column named label or activity.")
+    shown: dict[str | None, set[str]] = {}
     longest = 0.0
-    nameless = [each.name for each in dataset.recordings if each.subject is None and each.labels]
     for recording in dataset.recordings:
         for start, end, label in recording.labels:
-            if recording.subject is not None and label in classes:
+            if label in classes:
                 longest = max(longest, end - start)
                 # Windows are a whole number of samples, so one may be a little under its nominal length.
                 if end - start >= shortest - 1 / max(each.rate for each in recording.streams.values()):
                     shown.setdefault(recording.subject, set()).add(label)
-    if not dataset.labels:
-        raise HarError(f"'{dataset.name}' has no labels. A table needs a column named label or activity.")
-    if not longest:
-        raise HarError(
-            f"'{dataset.name}' names no subjects, and every protocol tests on people unseen in training. "
-            "A table needs a column named subject."
-        )
     if not shown:
         raise HarError(
             f"The window of {shortest:g} s is longer than every recording: the longest stretch of one "
             f"activity lasts {longest:.4g} s. Shorten it with --set window.seconds=..."
         )
-    if nameless:
-        log.warning(f"Left out {counted(len(nameless), 'recording')} with no subject: {listing(nameless)}.")
     if idle := [subject for subject in dataset.subjects if subject not in shown]:
         log.warning(f"Left out subject {listing(idle)}, with no labelled stretch as long as a window.")
-    return shown
+    return {subject: names for subject, names in shown.items() if subject is not None}
+
+
+def check_subjects_are_named(dataset: Dataset, protocol: str) -> None:
+    if not dataset.subjects:
+        raise HarError(
+            f"'{dataset.name}' names no subjects, and protocol '{protocol}' tests on people unseen in "
+            "training. A table needs a column named subject; or use --protocol temporal."
+        )
+    if nameless := [each.name for each in dataset.recordings if each.subject is None and each.labels]:
+        log.warning(f"Left out {counted(len(nameless), 'recording')} with no subject: {listing(nameless)}.")
+
+
+def with_sensors(dataset: Dataset, sensors: Sequence[str]) -> Dataset:
+    """Without the recordings that lack one of `sensors`, so that no fold is left with only those."""
+    kept = [each for each in dataset.recordings if all(name in each.streams for name in sensors)]
+    if not kept:
+        raise HarError(f"No recording has all of the sensors {listing(sensors)}. {OPTIONAL_SENSORS_HINT}")
+    if lost := len(dataset.recordings) - len(kept):
+        counts = Counter(name for each in dataset.recordings for name in sensors if name not in each.streams)
+        causes = listing(f"{count} lack '{name}'" for name, count in counts.items())
+        log.warning(
+            f"Left out {counted(lost, 'recording')} for want of a sensor: {causes}. {OPTIONAL_SENSORS_HINT}"
+        )
+    return replace(dataset, recordings=kept)

@@ -20,7 +20,15 @@ VERSION = 1
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHUNK_ROWS = 65_536
-_DATASET_FIELDS = ("name", "credit", "test_subjects", "default_classes", "notes", "warnings")
+_DATASET_FIELDS = (
+    "name",
+    "credit",
+    "test_subjects",
+    "default_classes",
+    "default_settings",
+    "notes",
+    "warnings",
+)
 _STREAM_FIELDS = ("kind", "unit", "channels", "placement")
 
 

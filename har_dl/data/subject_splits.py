@@ -1,42 +1,19 @@
-"""Protocols: which subjects train, which steer early stopping, and which are scored."""
+"""Which subjects train, which steer early stopping, and which are scored."""
 
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 
 from har_dl.config import Config
+from har_dl.data.parts import Split
 from har_dl.messages import HarError, counted, listing, natural_order, unknown
 
-PROTOCOLS = {
-    "official": "the publisher's test subjects",
-    "holdout": "some subjects are held out for testing",
-    "loso": "each subject is left out in turn",
-    "group-kfold": "subjects are dealt into folds, and each fold is left out in turn",
-}
-SINGLE_SPLIT_PROTOCOLS = ("official", "holdout")
-DEFAULT_FOLDS = 5
+_DEFAULT_FOLDS = 5
+_HOLDOUT_FRACTION = 0.2
 
 
-@dataclass(frozen=True)
-class Split:
-    train: tuple[str, ...]
-    validation: tuple[str, ...]
-    test: tuple[str, ...]
-
-
-def make_splits(
-    protocol: str,
-    classes_by_subject: Mapping[str, Collection[str]],
-    config: Config,
-    official: Sequence[str] = (),
+def split_by_subject(
+    protocol: str, classes_by_subject: Mapping[str, Collection[str]], config: Config, official: Sequence[str]
 ) -> list[Split]:
-    """The protocol's splits. They depend on `config.split.seed`, not on the training seed."""
-    if protocol not in PROTOCOLS:
-        raise unknown("protocol", protocol, PROTOCOLS)
-    if config.test_subjects and protocol != "holdout":
-        raise HarError(f"Protocol '{protocol}' chooses its own test subjects. Drop --test-subjects.")
-    if config.folds and protocol != "group-kfold":
-        raise HarError(f"Protocol '{protocol}' takes no number of folds. Drop --folds, or use group-kfold.")
     subjects = _shuffled(classes_by_subject, config.split.seed)
     for named in (*(config.test_subjects or ()), *(config.split.val_subjects or ())):
         if named not in classes_by_subject:
@@ -62,10 +39,11 @@ def _test_groups(
         return [present]
     if protocol == "holdout":
         free = [each for each in subjects if each not in (config.split.val_subjects or ())]
-        return [config.test_subjects or free[: _share(len(subjects), config.split.test_fraction)]]
+        count = _share(len(subjects), config.split.test_fraction or _HOLDOUT_FRACTION)
+        return [config.test_subjects or free[:count]]
     if protocol == "loso":
         return [[each] for each in _ordered(subjects)]
-    folds = config.folds or min(DEFAULT_FOLDS, len(subjects))
+    folds = config.folds or min(_DEFAULT_FOLDS, len(subjects))
     if folds > len(subjects):
         raise HarError(
             f"Too few subjects: group-kfold with {folds} folds needs {folds} subjects, and the data has "
@@ -102,7 +80,7 @@ def _too_few(protocol: str, subjects: list[str], test: list[str], can_skip_valid
     return HarError(
         f"Too few subjects for protocol '{protocol}': the data has {counted(len(subjects), 'subject')} "
         f"({listing(_ordered(subjects))}) and the test takes {len(set(test))}, but training and "
-        f"validation each need another. Add subjects{remedy}."
+        f"validation each need another. Add subjects, or use --protocol temporal{remedy}."
     )
 
 

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from har_dl.data import clock
+from har_dl.data import clock, units
+from har_dl.data.cleaning import gps_outliers
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Recording, Stream
 from har_dl.messages import counted, listing
 
 _DIFFERENT_RATE_RATIO = 1.1
+_SUMMED = ("samples", "missing", "outliers", "gaps", "gap_s", "flat")
 
 
 def summarize(dataset: Dataset) -> dict[str, Any]:
@@ -31,6 +33,8 @@ def summarize(dataset: Dataset) -> dict[str, Any]:
         "credit": dataset.credit,
         "subjects": dataset.subjects,
         "test_subjects": list(dataset.test_subjects),
+        "default_window_s": dataset.default_window and list(dataset.default_window),
+        "default_settings": dict(dataset.default_settings),
         "labels": dataset.labels,
         "minutes": minutes,
         "subjects_per_label": {label: len(subjects_of[label] - {None}) for label in minutes},
@@ -62,6 +66,8 @@ def _describe_stream(stream: Stream) -> dict[str, Any]:
         "samples": len(stream),
         "duration_s": stream.duration,
         "rate_hz": stream.rate,
+        "missing": int((~present).sum()),
+        "outliers": int(gps_outliers(values, stream.channels).sum()) if stream.kind == units.GPS else 0,
         "gaps": len(gaps),
         "gap_s": float(gaps.sum()),
         "flat": bool(len(values) > 1 and (values == values[0]).all()),
@@ -82,7 +88,7 @@ def _describe_sensors(recordings: list[dict[str, Any]]) -> dict[str, dict[str, A
             "recordings": len(streams),
             "lowest_rate_hz": min(stream["rate_hz"] for stream in streams),
             "highest_rate_hz": max(stream["rate_hz"] for stream in streams),
-            **{key: sum(stream[key] for stream in streams) for key in ("samples", "gaps", "gap_s", "flat")},
+            **{key: sum(stream[key] for stream in streams) for key in _SUMMED},
         }
         for name, streams in streams_of.items()
     }
@@ -92,12 +98,19 @@ def _sensor_warnings(sensors: dict[str, dict[str, Any]], recordings: int) -> lis
     warnings = []
     for name, sensor in sensors.items():
         lowest, highest = sensor["lowest_rate_hz"], sensor["highest_rate_hz"]
+        if sensor["missing"]:
+            warnings.append(
+                f"Sensor '{name}' has {counted(sensor['missing'], 'sample')} with a missing value."
+            )
+        if sensor["outliers"]:
+            jumps = counted(sensor["outliers"], "jump")
+            warnings.append(f"Sensor '{name}' has {jumps} over 0.2 degrees or 500 m; see clean.gps_outliers.")
         if sensor["gaps"]:
             gaps = counted(sensor["gaps"], "gap")
             warnings.append(
-                f"Sensor '{name}' has {gaps}, {sensor['gap_s']:.1f} s in all. Windows avoid them."
+                f"Sensor '{name}' has {gaps}, {sensor['gap_s']:.1f} s in all; see window.max_gap."
             )
-        if highest > _DIFFERENT_RATE_RATIO * lowest:
+        if highest > _DIFFERENT_RATE_RATIO * lowest and sensor["kind"] != units.GPS:
             warnings.append(f"The rate of sensor '{name}' runs from {lowest:g} to {highest:g} Hz.")
         if missing := recordings - sensor["recordings"]:
             warnings.append(f"Sensor '{name}' is missing from {missing} of {recordings} recordings.")

@@ -8,6 +8,7 @@ LINEAR_ACCELERATION = "linear_acceleration"
 GRAVITY = "gravity"
 GYROSCOPE = "gyroscope"
 MAGNETOMETER = "magnetometer"
+GPS = "gps"
 UNKNOWN = "unknown"
 
 STANDARD_GRAVITY = 9.80665
@@ -21,7 +22,7 @@ UNITS: dict[str, dict[str, float]] = {
     GYROSCOPE: {"rad/s": 1.0, "deg/s": math.pi / 180},
     MAGNETOMETER: {"uT": 1.0, "nT": 1e-3, "mT": 1e3, "gauss": 100.0},
 }
-KINDS = (*UNITS, UNKNOWN)
+KINDS = (*UNITS, GPS, UNKNOWN)
 
 _SPELLINGS = {
     "m/s^2": ("ms2", "mss", "mps2"),

@@ -3,8 +3,8 @@
 import bisect
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from har_dl.data import clock
 from har_dl.data.inputs import InputSpec
 from har_dl.data.recording import Interval
 from har_dl.data.streams import FlatStreams, Span
-from har_dl.messages import HarError
+from har_dl.messages import HarError, counted, log
 
 Integers = NDArray[np.int64]
 
@@ -39,6 +39,9 @@ class Windows:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def select(self, rows: NDArray[Any]) -> "Windows":
+        return replace(self, **{name: getattr(self, name)[rows] for name in _Block._fields})
 
     @property
     def class_counts(self) -> dict[str, int]:
@@ -80,6 +83,26 @@ def sliding_windows(streams: FlatStreams) -> Windows:
     return _assemble(streams, (), blocks)
 
 
+def tell_about_unused_labels(windows: Windows, what: str) -> None:
+    """Count the labelled stretches that gave no window."""
+    centres = windows.times + windows.streams.spec.seconds / 2
+    bounds = np.searchsorted(windows.recordings, np.arange(len(windows.streams.recordings) + 1))
+    used: list[float] = []
+    unused: list[float] = []
+    for number, recording in enumerate(windows.streams.recordings):
+        own = centres[bounds[number] : bounds[number + 1]]
+        for start, end, label in recording.labels:
+            if label in windows.classes:
+                first, beyond = np.searchsorted(own, [start, end])
+                (used if beyond > first else unused).append(end - start)
+    if unused:
+        share = sum(unused) / sum(used + unused)
+        (log.warning if share > 0.1 else log.info)(
+            f"In {what}, {counted(len(unused), 'labelled stretch')} ({share:.1%} of the labelled time) gave "
+            "no window: too short, or broken by gaps."
+        )
+
+
 def no_window_fits(streams: FlatStreams, what: str, classes: Sequence[str] | None = None) -> HarError:
     """The error that says why `streams` gave no window (of `classes`, if given)."""
     longest = max((span.end - span.start for span in streams.spans), default=0.0)
@@ -112,7 +135,7 @@ def _cut(
     spec: InputSpec, span: Span, start: float, end: float, step: float | None, label: int = NO_LABEL
 ) -> _Block:
     """The windows whose samples all lie in [start, end)."""
-    rates = np.array([sensor.rate for sensor in spec.sensors])
+    rates = span.piece_rates
     lengths = np.array([length for length, _ in spec.shapes.values()])
     # A step below one sample would only repeat windows.
     step = max(step or spec.step, 1 / rates.max())
@@ -123,7 +146,7 @@ def _cut(
 
     elapsed = np.arange(math.ceil((end - start) / step)) * step
     earliest, beyond = first_sample_from(np.array([0.0, end - start]))
-    latest = np.minimum(beyond, span.piece_counts) - lengths
+    latest = np.where(rates > 0, np.minimum(beyond, span.piece_counts) - lengths, 0)
     starts = first_sample_from(elapsed)
     fits = (starts <= latest).all(axis=1)
     starts = starts[fits] + span.piece_rows

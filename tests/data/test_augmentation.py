@@ -4,7 +4,7 @@ import torch
 from scipy.spatial.transform import Rotation
 
 from har_dl import Dataset, Recording, Stream
-from har_dl.config import AugmentConfig, WindowConfig
+from har_dl.config import AugmentConfig, Config
 from har_dl.data.augmentation import Augmenter
 from har_dl.data.inputs import derive_inputs
 
@@ -23,7 +23,9 @@ def augmenter(**settings):
         name: Stream(np.eye(3), rate=50, kind=kind, placement=place)
         for name, (kind, place) in SENSORS.items()
     }
-    spec = derive_inputs(Dataset([Recording("r", streams)]), WindowConfig(seconds=2), list(SENSORS))
+    spec = derive_inputs(
+        Dataset([Recording("r", streams)]), Config(window={"seconds": 2}, data={"sensors": list(SENSORS)})
+    )
     return Augmenter(AugmentConfig(**settings), spec, torch.device("cpu"))
 
 

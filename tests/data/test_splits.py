@@ -15,7 +15,7 @@ def everyone(count):
     st.dictionaries(
         st.text(min_size=1, max_size=3), st.sets(st.sampled_from("abc"), min_size=1), min_size=5, max_size=30
     ),
-    st.sampled_from(list(PROTOCOLS)),
+    st.sampled_from([name for name, protocol in PROTOCOLS.items() if not protocol.mixes_subjects]),
     st.integers(0, 99),
     st.floats(0.01, 0.99),
 )

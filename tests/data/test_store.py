@@ -22,7 +22,9 @@ def test_everything_comes_back_as_it_was():
         "acc": Stream(np.eye(3), rate=12.5, start=3, kind="acceleration", unit="g", placement="wrist"),
     }
     recordings = [Recording("a/b", streams, "=1", [(0.1, 0.3, "<b>")]), Recording("c", streams)]
-    dataset = Dataset(recordings, "n", "credit", ["=1"], ["<b>"], (3.0, 1.0), ["note"], ["doubt"])
+    dataset = Dataset(
+        recordings, "n", "credit", ["=1"], ["<b>"], (3.0, 1.0), {"clean.trim": 1.0}, ["note"], ["doubt"]
+    )
     har_dl.write_store(dataset, "s.h5")
     again = har_dl.read("s.h5")
     assert vars(replace(again, recordings=[])) == vars(replace(dataset, recordings=[]))

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from har_dl import Dataset, HarError, Recording, Stream
-from har_dl.config import AugmentConfig, WindowConfig
+from har_dl.config import AugmentConfig, Config
 from har_dl.data.batches import Batches, DeviceWindows, gather_blocks, gather_rows
 from har_dl.data.inputs import derive_inputs
 from har_dl.data.streams import flatten
@@ -19,7 +19,7 @@ CPU = torch.device("cpu")
 
 
 def cut(recordings, classes=("a", "b"), **window):
-    spec = derive_inputs(Dataset(recordings), WindowConfig(**window))
+    spec = derive_inputs(Dataset(recordings), Config(window=window))
     return labelled_windows(flatten(recordings, spec), classes)
 
 
@@ -146,7 +146,7 @@ def test_overlap_adds_no_samples():
 
 def test_channels_are_matched_by_name_and_a_sensor_by_its_kind(caplog):
     original = session("1")
-    spec = derive_inputs(Dataset([original]), WindowConfig())
+    spec = derive_inputs(Dataset([original]), Config())
     acc = original.streams["acc"].values
 
     def renamed(name, kind):
