@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from har_dl.experiments.protocol_runs import crossval as crossval
     from har_dl.experiments.protocol_runs import train as train
     from har_dl.messages import HarError as HarError
+    from har_dl.models.network import Network as Network
     from har_dl.recognition.prediction import predict as predict
     from har_dl.recognition.recognizer import Recognizer as Recognizer
     from har_dl.recognition.timeline import Timeline as Timeline
@@ -32,6 +33,7 @@ _HOMES = {
     "Dataset": "data.dataset",
     "HarError": "messages",
     "Interval": "data.recording",
+    "Network": "models.network",
     "Recognizer": "recognition.recognizer",
     "Recording": "data.recording",
     "Run": "reports.run",

@@ -18,7 +18,7 @@ import torch
 from torch.utils.data import DataLoader, TensorDataset
 
 import har_dl
-from har_dl.config import AugmentConfig, WindowConfig
+from har_dl.config import AugmentConfig, Config, WindowConfig
 from har_dl.data.batches import Batches, DeviceWindows
 from har_dl.data.inputs import derive_inputs
 from har_dl.data.normalization import Normalizer
@@ -32,7 +32,7 @@ MEGABYTE = 1e6
 
 
 def cut(dataset: har_dl.Dataset, step: float) -> Windows:
-    spec = derive_inputs(dataset, WindowConfig(step=step))
+    spec = derive_inputs(dataset, Config(window=WindowConfig(step=step)))
     return labelled_windows(flatten(dataset.recordings, spec), dataset.labels)
 
 

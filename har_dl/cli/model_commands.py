@@ -24,6 +24,7 @@ def _training_command(name: str, purpose: str) -> Callable[..., None]:
         rate: options.Rate = None,
         units: options.Units = None,
         model: options.Model = None,
+        features: options.Features = None,
         protocol: options.Protocol = None,
         test_subjects: options.TestSubjects = None,
         folds: options.Folds = None,
@@ -37,6 +38,7 @@ def _training_command(name: str, purpose: str) -> Callable[..., None]:
         from har_dl.config_loading import parse_assignments
 
         reading = {"data.format": format, "data.rate": rate, "data.units": options.parse_units(units)}
+        reading["model.features"] = features
         run = getattr(har_dl, name)(
             config,
             data=data,
@@ -68,13 +70,14 @@ def evaluate(
     format: options.Format = None,
     rate: options.Rate = None,
     units: options.Units = None,
+    network: options.Network = None,
     device: options.Device = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Score a saved model on labelled data."""
     run = har_dl.evaluate(
-        model,
+        har_dl.Recognizer.load(model, device or "auto", network=network) if network else model,
         data,
         test_subjects=options.parse_names(test_subjects),
         format=format,
@@ -99,6 +102,7 @@ def predict(
     units: options.Units = None,
     plot: options.Plot = None,
     recording: options.RecordingName = None,
+    network: options.Network = None,
     device: options.Device = None,
     as_json: options.Json = False,
 ) -> None:
@@ -110,7 +114,8 @@ def predict(
         check_timeline_path(out)
     with collected_warnings() as warnings:
         stated = options.parse_units(units)
-        recognizer, dataset = load_model_and_data(model, source, format, rate, stated, device or "auto")
+        loaded = har_dl.Recognizer.load(model, device or "auto", network=network)
+        recognizer, dataset = load_model_and_data(loaded, source, format, rate, stated, device or "auto")
         if recording is not None:
             dataset = replace(dataset, recordings=[dataset.recording(recording)])
         timelines = har_dl.predict(recognizer, dataset)
@@ -131,7 +136,7 @@ def predict(
 
 
 def list_names(as_json: options.Json = False) -> None:
-    """Name the models, formats and protocols."""
+    """Name the models, feature sets, formats and protocols."""
     available = har_dl.available()
     if as_json:
         terminal.print_json(available)

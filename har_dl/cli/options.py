@@ -24,10 +24,14 @@ SavedModel = Annotated[Path, Argument(metavar="MODEL", help="A saved model, or i
 _DATA_HELP = "A store, a data set's name, or files, folders and archives. May be repeated."
 Data = Annotated[list[str] | None, Option(metavar="SOURCE", help=f"{_DATA_HELP} Default: watch.")]
 RequiredData = Annotated[list[str], Option(metavar="SOURCE", help=_DATA_HELP)]
-Model = Annotated[str | None, Option(metavar="NAME", help="The network; see `har-dl list`.")]
-Protocol = Annotated[str | None, Option(metavar="NAME", help="How subjects are split; see `har-dl list`.")]
+Model = Annotated[str | None, Option(metavar="NAME", help="See `har-dl list`; or your own, as module:Class.")]
+Features = Annotated[str | None, Option(metavar="NAME", help="The feature set, for models that take one.")]
+Network = Annotated[
+    str | None, Option(metavar="MODULE:CLASS", help="Your own network, if the model was trained with one.")
+]
+Protocol = Annotated[str | None, Option(metavar="NAME", help="How the data is split; see `har-dl list`.")]
 TestSubjects = Annotated[str | None, Option(metavar="A,B", help="Score on these subjects.")]
-Folds = Annotated[int | None, Option(metavar="N", help="Number of folds for group-kfold. Default: 5.")]
+Folds = Annotated[int | None, Option(metavar="N", help="Folds of group-kfold (5) or stratified-kfold (10).")]
 Epochs = Annotated[int | None, Option(metavar="N", help="The most epochs to train for.")]
 Seed = Annotated[
     int | None, Option(metavar="N", help="Seeds weights, shuffling and augmentation, not the split.")

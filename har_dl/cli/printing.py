@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from har_dl.cli.terminal import print_line, print_table
-from har_dl.messages import counted, listing
+from har_dl.messages import counted, listing, log
 
 if TYPE_CHECKING:
     from har_dl import Run, Timeline
@@ -21,6 +21,9 @@ def print_dataset(summary: dict[str, Any]) -> None:
     print_line(f"Subjects: {listing(summary['subjects'], 60)}")
     if summary["test_subjects"]:
         print_line(f"Official test subjects: {listing(summary['test_subjects'], 60)}")
+    if window := summary["default_window_s"]:
+        settings = "".join(f", {key}={value}" for key, value in summary["default_settings"].items())
+        print_line(f"Defaults: windows of {window[0]:g} s every {window[1]:g} s{settings}")
     print_line(f"Recordings: {listing((each['name'] for each in summary['recordings']), 4)}")
     print_table(
         ("Sensor", "Kind", "Unit", "Channels", "Hz", "Samples", "Gaps"),
@@ -46,6 +49,10 @@ def print_model(summary: dict[str, Any]) -> None:
     print_line(f"Window: {summary['window_s']:g} s, every {summary['step_s']:g} s")
     rows = [(*_sensor_cells(name, each), f"{each['rate_hz']:g}") for name, each in summary["sensors"].items()]
     print_table(("Sensor", "Kind", "Unit", "Channels", "Hz"), rows, text_columns=4)
+    if summary["optional_sensors"]:
+        print_line("Any one of these sensors is enough.")
+    for warning in summary["warnings"]:
+        log.warning(warning)
 
 
 def print_run(run: "Run") -> None:

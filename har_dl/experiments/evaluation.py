@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from har_dl.data.classes import merge_classes
+from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
-from har_dl.data.recording import fingerprint
+from har_dl.data.excerpts import fingerprint
 from har_dl.experiments import run_folder
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import StrPath
@@ -42,6 +44,8 @@ def evaluate(
     run_folder.check_unused(out)
     with collected_warnings() as warnings:
         recognizer, dataset = load_model_and_data(model, data, format, rate, units, device)
+        card = recognizer.card
+        dataset = cleaned(merge_classes(dataset, card.merges), card.inputs.clean, list(card.inputs.shapes))
         classes = _classes_to_score(recognizer, dataset)
         dataset, protocol = _people_to_score(dataset, recognizer.card.provenance, test_subjects)
         predictions = predict_labelled(recognizer, dataset, classes)
@@ -49,6 +53,7 @@ def evaluate(
         command="evaluate",
         protocol=protocol,
         protocol_meaning=_MEANINGS[protocol],
+        mixes_subjects=protocol == "seen-subjects",
         data=dataset.name,
         credit=dataset.credit,
         scores=compute_scores(predictions),

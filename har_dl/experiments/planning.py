@@ -7,15 +7,19 @@ from typing import Any, TypedDict
 
 from har_dl.config import Config
 from har_dl.config_loading import load_config
+from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
+from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
-from har_dl.data.inputs import window_and_step
-from har_dl.data.selection import chosen_classes, classes_by_subject
-from har_dl.data.splits import PROTOCOLS, SINGLE_SPLIT_PROTOCOLS, Split, make_splits
+from har_dl.data.parts import Split
+from har_dl.data.selection import check_subjects_are_named, classes_by_subject, with_sensors
+from har_dl.data.settings import with_data_defaults
+from har_dl.data.splits import PROTOCOLS, find_protocol, make_splits
 from har_dl.devices import choose_device
 from har_dl.experiments.run_folder import check_unused
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
-from har_dl.models.registry import resolve_model
+from har_dl.models.own import name_of_class
+from har_dl.models.registry import input_needs, resolve_model
 from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import Sources, read, tell_about
 
@@ -28,7 +32,7 @@ class Options(TypedDict, total=False):
     """The command line's flags. They override the config; `settings` is `--set` and overrides them."""
 
     data: Dataset | Sources | None
-    model: str | None
+    model: str | type | None
     protocol: str | None
     test_subjects: Sequence[str] | None
     folds: int | None
@@ -52,12 +56,11 @@ class Plan:
 
 def make_plan(source: ConfigSource, options: Options, single_split: bool) -> Plan:
     config = _config_from(source, options)
-    if config.protocol is not None and config.protocol not in PROTOCOLS:
-        raise unknown("protocol", config.protocol, PROTOCOLS)
-    if single_split and config.protocol not in (None, *SINGLE_SPLIT_PROTOCOLS):
+    if config.protocol is not None and find_protocol(config.protocol).several_folds and single_split:
+        singles = listing(name for name, protocol in PROTOCOLS.items() if not protocol.several_folds)
         raise HarError(
             f"Protocol '{config.protocol}' has several folds, and `train` fits one model. "
-            f"Use `crossval`, or one of: {listing(SINGLE_SPLIT_PROTOCOLS)}."
+            f"Use `crossval`, or one of: {singles}."
         )
     model = resolve_model(config.model)
     choose_device(config.device)
@@ -69,22 +72,38 @@ def make_plan(source: ConfigSource, options: Options, single_split: bool) -> Pla
         dataset = read(data.source, format=data.format, rate=data.rate, units=data.units)
         config = config.updated("data", source=[_absolute(each) for each in data.source])
     tell_about(dataset)
+    config = with_data_defaults(config, dataset)
+    dataset = _selected(dataset, config)
 
-    for name in config.data.classes or ():
-        if name not in dataset.labels:
-            raise unknown("class", name, dataset.labels)
     classes = chosen_classes(dataset, config.data.classes)
     if unused := [label for label in dataset.labels if label not in classes]:
         log.info(f"Classes left out (see data.classes): {listing(unused)}.")
-    seconds, step = window_and_step(dataset, config.window)
     # By majority, a label that is shorter than a window can still win one.
-    shown = classes_by_subject(dataset, classes, seconds if config.window.labels == "pure" else 0.0)
+    shortest = config.window.seconds if config.window.labels == "pure" else None
+    shown = classes_by_subject(dataset, classes, shortest or 0.0)
     protocol = config.protocol or _default_protocol(config, dataset, single_split)
+    if PROTOCOLS[protocol].mixes_subjects:
+        log.warning(f"Protocol {protocol}: {PROTOCOLS[protocol].meaning}.")
+    else:
+        check_subjects_are_named(dataset, protocol)
     splits = make_splits(protocol, shown, config, dataset.test_subjects)
 
-    config = config.updated("data", classes=classes).updated("window", seconds=seconds, step=step)
-    config = config.model_copy(update={"protocol": protocol, "model": model})
+    recipe = config.training
+    config = config.updated("training", learning_rate=recipe.peak_rate, weight_decay=recipe.penalty)
+    config = config.updated("data", classes=classes).model_copy(update={"protocol": protocol, "model": model})
     return Plan(config, dataset, protocol, classes, splits)
+
+
+def _selected(dataset: Dataset, config: Config) -> Dataset:
+    """The recordings that take part, merged and cleaned."""
+    check_class_names(dataset, config.data.classes, config.data.merge)
+    known = list(dict.fromkeys(name for recording in dataset.recordings for name in recording.streams))
+    for name in (*config.sensors, *(config.data.sensors or ())):
+        if name not in known:
+            raise unknown("sensor", name, known)
+    if config.data.sensors and not input_needs(config.model).optional_sensors:
+        dataset = with_sensors(dataset, config.data.sensors)
+    return cleaned(merge_classes(dataset, config.data.merge), config.clean, config.data.sensors)
 
 
 def _config_from(source: ConfigSource, options: Options) -> Config:
@@ -97,6 +116,8 @@ def _config_from(source: ConfigSource, options: Options) -> Config:
     settings = flags.pop("settings", {})
     if isinstance(flags.get("data"), Dataset):
         flags["data"] = _IN_MEMORY
+    if isinstance(flags.get("model"), type):
+        flags["model"] = name_of_class(flags["model"])
     return load_config(source, {**flags, **settings})
 
 
@@ -107,6 +128,9 @@ def _absolute(source: str) -> str:
 def _default_protocol(config: Config, dataset: Dataset, single_split: bool) -> str:
     if config.test_subjects:
         return "holdout"
+    if not dataset.subjects:
+        log.warning(f"'{dataset.name}' names no subjects, so it is split in time.")
+        return "temporal"
     if not single_split:
         return "group-kfold"
     return "official" if set(dataset.test_subjects) & set(dataset.subjects) else "holdout"

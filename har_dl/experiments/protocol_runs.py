@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Unpack
 
-from har_dl.data.splits import PROTOCOLS, Split
+from har_dl.data.parts import Split
+from har_dl.data.splits import PROTOCOLS
 from har_dl.devices import choose_device
 from har_dl.experiments import run_folder
 from har_dl.experiments.planning import ConfigSource, Options, Plan, make_plan
@@ -52,7 +53,8 @@ def _run(command: str, source: ConfigSource, options: Options, progress: bool) -
             run = Run(
                 command=command,
                 protocol=plan.protocol,
-                protocol_meaning=f"{PROTOCOLS[plan.protocol]}; no model saw the people that it is scored on",
+                protocol_meaning=PROTOCOLS[plan.protocol].meaning,
+                mixes_subjects=PROTOCOLS[plan.protocol].mixes_subjects,
                 data=dataset.name,
                 credit=dataset.credit,
                 scores=compute_scores(predictions),
@@ -66,19 +68,21 @@ def _run(command: str, source: ConfigSource, options: Options, progress: bool) -
 
 
 def _run_fold(plan: Plan, split: Split, folder: Path, progress: bool) -> tuple[Fold, Predictions]:
-    log.info(
-        f"Subjects: training {listing(split.train)}; validation {listing(split.validation)}; "
-        f"test {listing(split.test)}."
-    )
+    if not PROTOCOLS[plan.protocol].mixes_subjects:
+        log.info(
+            f"Subjects: training {listing(split.train)}; validation {listing(split.validation)}; "
+            f"test {listing(split.test)}."
+        )
     fitted = fit(
-        plan.dataset.of_subjects(split.train),
-        plan.dataset.of_subjects(split.validation),
+        split.part(plan.dataset, "train"),
+        split.part(plan.dataset, "validation"),
         plan.config,
+        both=split.part(plan.dataset, "train", "validation"),
         log_folder=folder / run_folder.TENSORBOARD_NAME,
         progress=progress,
     )
     fitted.recognizer.save(folder / FILE_NAME)
-    predictions = predict_labelled(fitted.recognizer, plan.dataset.of_subjects(split.test), plan.classes)
+    predictions = predict_labelled(fitted.recognizer, split.part(plan.dataset, "test"), plan.classes)
     if lost := [name for name in plan.classes if name not in predictions.classes]:
         log.warning(f"Class {listing(lost)} is absent from training, so the model cannot predict it.")
     return Fold(split, compute_scores(predictions), folder / FILE_NAME, fitted), predictions

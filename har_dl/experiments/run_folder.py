@@ -76,7 +76,7 @@ def new_run_folder(out: StrPath | None, title: str, settings: Mapping[str, Any])
 def write_results(run: Run, folder: Path) -> None:
     histories = [{"fit": fold.fit.history, "refit": fold.fit.refit_history} for fold in run.folds]
     write_json(folder / "metrics.json", {"format_version": VERSION, **run.to_dict(), "histories": histories})
-    write_csv(folder / "predictions.csv", run.predictions.rows())
+    write_csv(folder / "predictions.csv", run.prediction_rows())
     config = (folder / _CONFIG_NAME).read_text(encoding="utf-8")
     write_text(folder / REPORT_NAME, render_report(run, config, _versions()))
 

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from har_dl.data.dataset import Dataset
+from har_dl.data.excerpts import original_of
+from har_dl.data.parts import own_windows
 from har_dl.data.streams import flatten
-from har_dl.data.windows import labelled_windows, no_window_fits
+from har_dl.data.windows import labelled_windows, no_window_fits, tell_about_unused_labels
 from har_dl.messages import counted, listing, log, natural_order
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.reports.predictions import Predictions, widened
@@ -16,7 +18,7 @@ def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence
     """Predict every window of `classes`. Those that the model does not know stay in, as errors."""
     spec = recognizer.card.inputs
     streams = flatten(dataset.recordings, spec)
-    counts = labelled_windows(streams, classes).class_counts
+    counts = own_windows(dataset, labelled_windows(streams, classes)).class_counts
     if not any(counts.values()):
         raise no_window_fits(streams, "the data to score", classes)
     if absent := [name for name in classes if counts[name] and name not in recognizer.classes]:
@@ -26,12 +28,13 @@ def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence
         )
     every = tuple(sorted({*recognizer.classes, *absent}, key=natural_order))
     windows = labelled_windows(streams, every)
-    subjects = np.array([recording.subject for recording in streams.recordings], dtype=object)
-    names = np.array([recording.name for recording in streams.recordings], dtype=object)
-    if unscored := [
-        name for name in dataset.subjects if name not in set(subjects[np.unique(windows.recordings)])
-    ]:
+    tell_about_unused_labels(windows, "the data to score")
+    scorable = {streams.recordings[number].subject for number in np.unique(windows.recordings)}
+    if unscored := [name for name in dataset.subjects if name not in scorable]:
         log.warning(f"Subject {listing(unscored)} has no window to score.")
+    windows = own_windows(dataset, windows)
+    subjects = np.array([recording.subject for recording in streams.recordings], dtype=object)
+    names = np.array([original_of(recording).name for recording in streams.recordings], dtype=object)
     return Predictions(
         classes=every,
         probabilities=widened(recognizer.probabilities(windows), recognizer.classes, every),

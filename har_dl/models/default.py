@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import torch
-from einops import rearrange
 from torch import Tensor, nn
 
 from har_dl.config import Count, Fraction
+from har_dl.models.layers import as_image, channels_last, stack
 from har_dl.models.network import Network, Shapes
 
 # In training deviations: a window much quieter than this is not blown up to full size.
@@ -45,10 +45,7 @@ class DefaultNetwork(Network):
         self.head = nn.Linear(features, classes)
 
     def embed(self, batch: Mapping[str, Tensor]) -> Tensor:
-        parts = [
-            trunk(torch.cat([batch[name] for name in names], dim=2))
-            for names, trunk in zip(self.groups, self.trunks, strict=True)
-        ]
+        parts = [trunk(stack(batch, names)) for names, trunk in zip(self.groups, self.trunks, strict=True)]
         return self.dropout(torch.cat(parts, dim=1))
 
 
@@ -60,7 +57,6 @@ class _Trunk(nn.Module):
         for layer in range(depth):
             last = layer == depth - 1
             outputs = 2 * width if last else width if layer == 0 else 3 * width // 2
-            # Height-1 2D layers take the channels-last layout that batches already have; 1D ones copy.
             stride, padding = (1, 1 if last else 2), (0, kernel // 2)
             layers += [
                 nn.Conv2d(inputs, outputs, (1, kernel), stride, padding, bias=False),
@@ -68,7 +64,7 @@ class _Trunk(nn.Module):
                 nn.ReLU(inplace=True),
             ]
             inputs = outputs
-        self.layers = nn.Sequential(*layers).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.layers = channels_last(layers)
         self.features = inputs + 2 * channels
 
     def forward(self, signal: Tensor) -> Tensor:
@@ -76,5 +72,5 @@ class _Trunk(nn.Module):
         centred = signal - mean
         deviation = centred.square().mean(dim=1, keepdim=True).sqrt() + _DEVIATION_FLOOR
         both = torch.cat([signal, centred / deviation], dim=2)
-        pooled = self.layers(rearrange(both, "batch time channels -> batch channels 1 time")).mean(dim=(2, 3))
+        pooled = self.layers(as_image(both)).mean(dim=(2, 3))
         return torch.cat([pooled, mean[:, 0], deviation[:, 0].log()], dim=1)

@@ -1,6 +1,7 @@
 """What every network has in common."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import ClassVar
 
 from torch import Tensor, nn
 
@@ -12,9 +13,11 @@ class Network(nn.Module):
     """An embedding and a linear head, from `{sensor: [batch, time, channels]}` to logits.
 
     A subclass is built as `Subclass(shapes, classes, **settings)`. Its keyword-only arguments, with
-    their annotations and defaults, are the `model.*` keys of a config.
+    their annotations and defaults, are the `model.*` keys of a config. With `stacked` set, all sensors
+    are brought to one rate.
     """
 
+    stacked: ClassVar[bool] = False
     head: nn.Linear
 
     def embed(self, batch: Mapping[str, Tensor]) -> Tensor:
@@ -22,3 +25,6 @@ class Network(nn.Module):
 
     def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
         return self.head(self.embed(batch))
+
+    def prepare(self, batches: Iterable[Mapping[str, Tensor]]) -> None:
+        """Before training, fit whatever is not learned by gradient to the training windows."""

@@ -1,38 +1,89 @@
 """Networks by name, with their settings checked against their constructors."""
 
 import inspect
-from typing import Any
+import math
+from collections.abc import Mapping
 
-from pydantic import create_model
+from torch import nn
 
-from har_dl.config import ModelConfig, Section
-from har_dl.config_loading import validated
-from har_dl.messages import unknown
+from har_dl.config import ModelConfig
+from har_dl.data.inputs import InputNeeds
+from har_dl.messages import HarError, unknown
+from har_dl.models import own
+from har_dl.models.adapter import DATA_ARGUMENTS, build_own, takes_one_tensor
+from har_dl.models.bilstm import BiLstm
+from har_dl.models.branches import BranchNetwork
+from har_dl.models.cnn1d import Cnn1d
+from har_dl.models.cnn_lstm import CnnLstm
 from har_dl.models.default import DefaultNetwork
+from har_dl.models.dnn import Dnn
+from har_dl.models.ds_cnn import DsCnn
+from har_dl.models.ds_cnn_bilstm import DsCnnBiLstm
+from har_dl.models.ds_cnn_lstm import DsCnnLstm
+from har_dl.models.layers import WindowTooShortError
+from har_dl.models.lstm import Lstm
 from har_dl.models.network import Network, Shapes
+from har_dl.models.settings import checked_settings
+from har_dl.models.transformer import Transformer
 
 NETWORKS: dict[str, type[Network]] = {
     "default": DefaultNetwork,
+    "cnn1d": Cnn1d,
+    "cnn-lstm": CnnLstm,
+    "ds-cnn": DsCnn,
+    "lstm": Lstm,
+    "bilstm": BiLstm,
+    "ds-cnn-lstm": DsCnnLstm,
+    "ds-cnn-bilstm": DsCnnBiLstm,
+    "transformer": Transformer,
+    "dnn": Dnn,
 }
+_BESIDE_SHAPES = [name for name, fact in DATA_ARGUMENTS.items() if fact in ("shapes", "classes")]
 
 
 def describe_networks() -> dict[str, str]:
     return {name: (inspect.getdoc(network) or "").partition("\n")[0] for name, network in NETWORKS.items()}
 
 
+def network_class(name: str) -> type[nn.Module]:
+    if own.is_own(name):
+        return own.import_class(name)
+    if name not in NETWORKS:
+        raise HarError(f"{unknown('model', name, NETWORKS)} For your own, write my_file.py:MyNet.")
+    return NETWORKS[name]
+
+
 def resolve_model(model: ModelConfig) -> ModelConfig:
     """`model` with every setting checked and filled in, so that later defaults cannot change it."""
-    if model.name not in NETWORKS:
-        raise unknown("model", model.name, NETWORKS)
-    fields: dict[str, Any] = {
-        name: (parameter.annotation, parameter.default)
-        for name, parameter in inspect.signature(NETWORKS[model.name]).parameters.items()
-        if parameter.kind is parameter.KEYWORD_ONLY
-    }
-    settings = validated(create_model("Settings", __base__=Section, **fields), model.arguments, "model.")
-    return ModelConfig(name=model.name, **settings.model_dump())
+    network = network_class(model.name)
+    from_data = DATA_ARGUMENTS if takes_one_tensor(network) else _BESIDE_SHAPES
+    settings = checked_settings(network, model.arguments, skip=from_data)
+    return ModelConfig(name=own.absolute_name(model.name), **settings)
 
 
-def build_network(model: ModelConfig, shapes: Shapes, classes: int) -> Network:
+def input_needs(model: ModelConfig) -> InputNeeds:
+    network = network_class(model.name)
+    return InputNeeds(
+        one_rate=takes_one_tensor(network) or getattr(network, "stacked", False),
+        optional_sensors=issubclass(network, BranchNetwork)
+        and bool(resolve_model(model).arguments.get("sensor_dropout")),
+    )
+
+
+def build_network(
+    model: ModelConfig, shapes: Shapes, classes: int, rates: Mapping[str, float] | None = None
+) -> Network:
     model = resolve_model(model)
-    return NETWORKS[model.name](shapes, classes, **model.arguments)
+    if own.is_own(model.name):
+        return build_own(own.import_class(model.name), shapes, classes, model.arguments)
+    try:
+        return NETWORKS[model.name](shapes, classes, **model.arguments)
+    except WindowTooShortError as error:
+        if not rates:
+            raise
+        rate = min(rates.values())
+        seconds = math.ceil(round(error.shortest / rate * 1000, 6)) / 1000
+        raise HarError(
+            f"Model '{model.name}': {error} At {rate:g} Hz that is --set window.seconds={seconds:g}; "
+            "or use smaller kernels or fewer layers."
+        ) from error

@@ -11,6 +11,7 @@ from safetensors.numpy import save
 
 from har_dl.config import ModelConfig
 from har_dl.data.inputs import InputSpec
+from har_dl.data.splits import PROTOCOLS
 from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError, check_format_version
 
@@ -27,6 +28,7 @@ class Provenance(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     dataset: str
+    protocol: str | None
     subjects: tuple[str, ...]
     fingerprints: tuple[str, ...]
     left_out_classes: tuple[str, ...]
@@ -38,6 +40,7 @@ class ModelCard(BaseModel):
     kind: Literal["network"] = "network"
     model: ModelConfig
     classes: tuple[str, ...] = Field(min_length=2)
+    merges: dict[str, list[str]] = {}
     inputs: InputSpec
     provenance: Provenance
 
@@ -92,12 +95,15 @@ def read_model_file(path: StrPath) -> tuple[ModelCard, Weights]:
 
 def describe_model(path: StrPath) -> dict[str, Any]:
     card, weights = read_model_file(path)
+    protocol = PROTOCOLS.get(card.provenance.protocol or "")
     return {
         "model": card.model.model_dump(),
         "stored_values": sum(array.size for array in weights.values()),
         "labels": list(card.classes),
         "subjects": list(card.provenance.subjects),
         "trained_on": card.provenance.dataset,
+        "protocol": card.provenance.protocol,
+        "optional_sensors": card.inputs.optional_sensors,
         "window_s": card.inputs.seconds,
         "step_s": card.inputs.step,
         "sensors": {
@@ -106,10 +112,13 @@ def describe_model(path: StrPath) -> dict[str, Any]:
                 "unit": sensor.unit,
                 "channels": list(sensor.channels),
                 "rate_hz": sensor.rate,
+                "resampling": sensor.resampling,
             }
             for sensor in card.inputs.sensors
         },
-        "warnings": [],
+        "warnings": [f"Its score came from a protocol that is too kind: {protocol.meaning}."]
+        if protocol and protocol.mixes_subjects
+        else [],
         "recordings": [],
     }
 

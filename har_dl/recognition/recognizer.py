@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from torch import nn
 
 from har_dl.data.batches import Batches, DeviceWindows
+from har_dl.data.cleaning import without_gps_outliers
 from har_dl.data.normalization import Normalizer
 from har_dl.data.recording import Recording
 from har_dl.data.streams import flatten
@@ -16,7 +17,8 @@ from har_dl.devices import choose_device
 from har_dl.files import StrPath
 from har_dl.messages import HarError
 from har_dl.models.network import Network
-from har_dl.models.registry import build_network
+from har_dl.models.own import vouched_for
+from har_dl.models.registry import NETWORKS, build_network
 from har_dl.recognition.model_file import ModelCard, read_model_file, write_model_file
 from har_dl.recognition.timeline import Timeline, merge_windows
 
@@ -40,13 +42,17 @@ class Recognizer:
         self._pipeline.to(device).eval()
 
     @classmethod
-    def load(cls, path: StrPath, device: str = "auto") -> Self:
-        """Open a saved model or a run's folder. Nothing in the file is run as code."""
+    def load(cls, path: StrPath, device: str = "auto", *, network: str | type | None = None) -> Self:
+        """Open a saved model or a run's folder. Nothing in the file is run as code.
+
+        A model trained with your own module needs that class, or its `module:Class`, as `network`.
+        """
         chosen = choose_device(device)
         card, weights = read_model_file(path)
+        model = card.model if card.model.name in NETWORKS else vouched_for(card.model, network)
         with torch.random.fork_rng(devices=[]):
-            network = build_network(card.model, card.inputs.shapes, len(card.classes))
-        recognizer = cls(card, Normalizer(card.inputs), network, chosen)
+            built = build_network(model, card.inputs.shapes, len(card.classes))
+        recognizer = cls(card.model_copy(update={"model": model}), Normalizer(card.inputs), built, chosen)
         try:
             recognizer._pipeline.load_state_dict(
                 {name: torch.tensor(array) for name, array in weights.items()}
@@ -65,6 +71,8 @@ class Recognizer:
 
     def predict(self, recording: Recording) -> Timeline:
         """The activities in `recording`, which is resampled to the model's rates. Its labels are ignored."""
+        if self.card.inputs.clean.gps_outliers:
+            (recording,) = without_gps_outliers([recording])
         streams = flatten([recording], self.card.inputs)
         windows = sliding_windows(streams)
         if not len(windows):

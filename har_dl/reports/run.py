@@ -1,10 +1,11 @@
 """What `train`, `crossval` and `evaluate` return."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from har_dl.data.splits import Split
+from har_dl.data.parts import Split
 from har_dl.messages import HarError
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.reports.metrics import Scores
@@ -43,6 +44,7 @@ class Run:
     command: str
     protocol: str
     protocol_meaning: str
+    mixes_subjects: bool
     data: str
     credit: str = field(repr=False)
     scores: Scores
@@ -62,9 +64,16 @@ class Run:
     def report(self) -> Path | None:
         return self.folder and self.folder / REPORT_NAME
 
+    def prediction_rows(self) -> Iterator[Sequence[object]]:
+        """Each row names the protocol, so that the table cannot be passed on without it."""
+        protocol = f"{self.protocol} (mixes subjects)" if self.mixes_subjects else self.protocol
+        for number, row in enumerate(self.predictions.rows()):
+            yield (*row, protocol if number else "protocol")
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        summary = {"protocol": self.protocol, "data": self.data, **asdict(self.scores)}
+        summary = {"protocol": self.protocol, "mixes_subjects": self.mixes_subjects, "data": self.data}
+        summary |= asdict(self.scores)
         if self.command == "train":
             summary |= self.folds[0].to_dict()
         elif self.folds:

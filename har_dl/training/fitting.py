@@ -13,11 +13,11 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from har_dl.config import Config
 from har_dl.data.datamodule import WindowDataModule
 from har_dl.data.dataset import Dataset
-from har_dl.data.recording import fingerprint
+from har_dl.data.excerpts import fingerprint
 from har_dl.devices import choose_device
 from har_dl.messages import HarError, log
 from har_dl.models.network import Network
-from har_dl.models.registry import build_network, resolve_model
+from har_dl.models.registry import build_network, input_needs, resolve_model
 from har_dl.recognition.model_file import ModelCard, Provenance
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.training.early_stopping import RestoringEarlyStopping
@@ -44,39 +44,46 @@ def fit(
     validation: Dataset,
     config: Config,
     *,
+    both: Dataset | None = None,
     log_folder: Path | None = None,
     progress: bool = False,
 ) -> Fit:
+    """`both` is the data to refit on, where that is not simply the recordings of the two."""
     began = time.perf_counter()
     device = choose_device(config.device)
-    seen = replace(train, recordings=[*train.recordings, *validation.recordings])
+    seen = both or replace(train, recordings=[*train.recordings, *validation.recordings])
 
-    data = WindowDataModule(train, validation, config)
+    needs = input_needs(config.model)
+    data = WindowDataModule(train, validation, config, _needs=needs)
     if validation.recordings and not len(data.validation_windows):
-        log.warning(
-            "The validation subjects have no window of a training class, so nothing stops training early."
-        )
+        log.warning("The validation data has no window of a training class, so nothing stops training early.")
     network, history, best_epoch = _train(data, config, device, "fit", log_folder, progress)
 
     refit_history: History = []
     if config.training.refit and validation.recordings:
         # The sensors stay those that validation judged.
         refit = config.updated("data", sensors=list(data.spec.shapes))
-        # As long as the fit ran, not to its best epoch: with few validation subjects that one is mostly
-        # chance, and an early one would leave the final model undertrained.
-        refit = refit.model_copy(update={"epochs": len(history)})
-        data = WindowDataModule(seen, None, refit)
+        # One cycle ends at its best, so it runs as long as the fit did: with few validation subjects the
+        # best epoch is mostly chance, and an early one would leave the final model undertrained.
+        cycles = config.training.schedule == "one-cycle"
+        refit = refit.model_copy(update={"epochs": len(history) if cycles else best_epoch or len(history)})
+        data = WindowDataModule(seen, None, refit, _needs=needs)
         network, refit_history, _ = _train(data, refit, device, "refit", log_folder, progress)
 
     wanted = config.data.classes or seen.labels
     provenance = Provenance(
         dataset=seen.name,
+        protocol=config.protocol,
         subjects=tuple(seen.subjects),
-        fingerprints=tuple(map(fingerprint, seen.recordings)),
+        fingerprints=tuple(dict.fromkeys(map(fingerprint, seen.recordings))),
         left_out_classes=tuple(label for label in seen.labels if label not in wanted),
     )
     card = ModelCard(
-        model=resolve_model(config.model), classes=data.classes, inputs=data.spec, provenance=provenance
+        model=resolve_model(config.model),
+        classes=data.classes,
+        merges=config.data.merge,
+        inputs=data.spec,
+        provenance=provenance,
     )
     recognizer = Recognizer(card, data.normalizer, network, device)
     return Fit(recognizer, time.perf_counter() - began, history, best_epoch, refit_history)
@@ -102,6 +109,7 @@ def _train(
             deterministic=deterministic or None,
             benchmark=device.type == "cuda" and not deterministic,
             max_epochs=config.epochs,
+            gradient_clip_val=config.training.clip_norm,
             limit_val_batches=None if stopping else 0,
             num_sanity_val_steps=0,
             callbacks=[callback for callback in callbacks if callback],
@@ -113,7 +121,8 @@ def _train(
             # Otherwise a fit inside a SLURM or MPI job takes itself for one rank of that job.
             plugins=[LightningEnvironment()],
         )
-        network = build_network(config.model, data.spec.shapes, len(data.classes))
+        network = build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
+        network.to(device).prepare(batch.inputs for batch in data.to(device).plain_batches())
         module = ClassifierModule(network, config.training, list(data.train_windows.class_counts.values()))
         _run(trainer, module, data)
     return network, module.history, stopping.best_epoch if stopping else None

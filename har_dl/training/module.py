@@ -14,8 +14,7 @@ from har_dl.config import TrainingConfig
 from har_dl.data.batches import Batch
 from har_dl.messages import HarError
 from har_dl.models.network import Network
-
-_WARM_UP_SHARE = 0.25
+from har_dl.training.recipes import build_optimizer, one_cycle
 
 
 class _Step(NamedTuple):
@@ -39,6 +38,7 @@ class ClassifierModule(LightningModule):
         self.register_buffer("class_weights", counts.mean() / counts if balanced else torch.ones_like(counts))
         self._steps: dict[str, list[_Step]] = {"train": [], "val": []}
         self._epoch_scores: dict[str, float] = {}
+        self._rises = 0
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         return self._step(batch, "train")
@@ -54,21 +54,28 @@ class ClassifierModule(LightningModule):
     def on_train_epoch_end(self) -> None:
         self._summarize("train")
         scores, self._epoch_scores = self._epoch_scores, {}
+        groups = self.trainer.optimizers[0].param_groups
+        scores["learning_rate"] = groups[0]["lr"]
+        rose = bool(self.history) and scores["train/loss"] > self.history[-1]["train/loss"]
+        if rose and self.config.schedule == "decay-on-rise":
+            self._rises += 1
+            # The scheduler has already set the rate for the next step.
+            for group in groups:
+                group["lr"] *= self.config.decay
         self.history.append({"epoch": self.current_epoch + 1, **scores})
         if self.logger:
-            rate = self.trainer.optimizers[0].param_groups[0]["lr"]
-            self.logger.log_metrics({**scores, "learning_rate": rate}, step=self.current_epoch + 1)
+            self.logger.log_metrics(scores, step=self.current_epoch + 1)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        optimizer = torch.optim.AdamW(
-            self.network.parameters(),
-            lr=self.config.learning_rate,
-            weight_decay=self.config.weight_decay,
-            fused=self.device.type in ("cpu", "cuda"),
-        )
+        optimizer = build_optimizer(self.network.parameters(), self.config, self.device)
         # Counted here, because the Trainer's own estimate starts a pass over the batches.
         steps = len(self.trainer.datamodule.train_dataloader()) * self.trainer.max_epochs  # type: ignore
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(step, steps))
+        share = {
+            "one-cycle": lambda step: one_cycle(step, steps),
+            "constant": lambda step: 1.0,
+            "decay-on-rise": lambda step: self.config.decay**self._rises,
+        }[self.config.schedule]
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, share)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def _step(self, batch: Batch, stage: str) -> Tensor:
@@ -91,7 +98,7 @@ class ClassifierModule(LightningModule):
         if not math.isfinite(loss):
             raise HarError(
                 f"The {stage} loss became NaN or infinite in epoch {self.current_epoch + 1}. "
-                f"Lower training.learning_rate (now {self.config.learning_rate:g}), "
+                f"Lower training.learning_rate (now {self.config.peak_rate:g}), "
                 "set training.precision=32, or look for extreme values with `har-dl inspect --plot`."
             )
         classes = len(self.class_weights)
@@ -101,11 +108,3 @@ class ClassifierModule(LightningModule):
             f"{stage}/accuracy": float(multiclass_accuracy(predicted, labels, classes, average="micro")),
             f"{stage}/macro_f1": float(f1[labels.unique()].mean()),
         }
-
-
-def one_cycle(step: int, steps: int) -> float:
-    """The share of the peak learning rate. Unlike torch's OneCycleLR it holds for any number of steps."""
-    progress = min((step + 0.5) / steps, 1.0)
-    if progress < _WARM_UP_SHARE:
-        return 0.04 + 0.96 * math.sin(math.pi / 2 * progress / _WARM_UP_SHARE) ** 2
-    return math.cos(math.pi / 2 * (progress - _WARM_UP_SHARE) / (1 - _WARM_UP_SHARE)) ** 2

@@ -115,7 +115,7 @@ def test_a_class_absent_from_training_is_named_and_counts_against_the_model():
         ({}, {"protocol": "hodlout"}, "Did you mean 'holdout'"),
         ({}, {"data.classes": "walk,swim"}, "class 'swim'.*rest, run, walk"),
         ({}, {"data.sensors": "mag"}, "sensor 'mag'.*acc, gyro"),
-        ({"subject": None}, {}, "names no subjects"),
+        ({"subject": None}, {"protocol": "holdout"}, "names no subjects"),
         ({"labels": []}, {}, "has no labels"),
     ],
 )

@@ -1,45 +1,64 @@
+"""The contract that every network keeps."""
+
+import numpy as np
 import pytest
 import torch
 
-from har_dl import HarError
+import har_dl
+from har_dl import HarError, Recognizer
 from har_dl.config import ModelConfig
-from har_dl.models.registry import NETWORKS, build_network
+from har_dl.models.registry import build_network, input_needs
+from tests.generated import VARIANTS, people, session
 
-SHAPES = [{"acc": (128, 3)}, {"a.b": (32, 3), "gyro": (64, 3), "mag": (64, 3), "pulse": (1, 1)}]
+ONE = {"acc": (128, 3)}
+SEVERAL = {"a.b": (33, 3), "gyro": (64, 3), "mag": (64, 3), "gps": (3, 6)}
+SEVERAL_AT_ONE_RATE = {"a.b": (100, 3), "gyro": (100, 3), "pulse": (100, 1)}
 
 
-@pytest.mark.parametrize("shapes", SHAPES, ids=["one sensor", "several rates"])
-@pytest.mark.parametrize("name", NETWORKS)
-def test_a_network_learns_one_batch_and_uses_every_sensor(name, shapes):
+@pytest.mark.parametrize("several", [False, True], ids=["one sensor", "several"])
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_network_overfits_one_batch_through_every_weight_and_sensor(variant, several):
     torch.manual_seed(0)
-    network = build_network(ModelConfig(name=name), shapes, 4)
+    model = ModelConfig(**VARIANTS[variant])
+    shapes = ONE if not several else SEVERAL_AT_ONE_RATE if input_needs(model).one_rate else SEVERAL
+    network = build_network(model, shapes, 4)
     batch = {sensor: torch.randn(8, *shape) for sensor, shape in shapes.items()}
     labels = torch.arange(8) % 4
-    optimizer = torch.optim.Adam(network.parameters(), 0.01)
-    for _ in range(25):
+    network.prepare([batch])
+    optimizer = torch.optim.Adam(network.parameters(), 0.003)
+    reached = set()
+    for step in range(200):
         optimizer.zero_grad()
-        torch.nn.functional.cross_entropy(network(batch), labels).backward()
+        torch.nn.functional.cross_entropy(network.train()(batch), labels).backward()
+        reached |= {name for name, weight in network.named_parameters() if weight.grad.any()}
         optimizer.step()
-    assert all(parameter.grad.abs().sum() > 0 for parameter in network.parameters())
-    logits = network.eval()(batch)
-    assert torch.equal(logits.argmax(dim=1), labels)
+        if step % 5 == 4 and torch.equal((logits := network.eval()(batch)).argmax(dim=1), labels):
+            break
+    assert reached == {name for name, _ in network.named_parameters()}
+    assert logits.shape == (8, 4) and torch.equal(logits.argmax(dim=1), labels)
     assert torch.equal(network.head(network.embed(batch)), logits)
+    alone = network({sensor: signal[:1] for sensor, signal in reversed(batch.items())})
+    torch.testing.assert_close(alone, logits[:1], atol=1e-4, rtol=1e-4)
     for sensor in shapes:
         assert not torch.allclose(network(batch | {sensor: batch[sensor] + 1}), logits)
 
 
-@pytest.mark.parametrize("name", NETWORKS)
-def test_a_constant_window_gives_finite_logits(name):
-    network = build_network(ModelConfig(name=name), SHAPES[0], 4)
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_constant_window_gives_finite_logits(variant):
+    network = build_network(ModelConfig(**VARIANTS[variant]), ONE, 4)
     assert network({"acc": torch.zeros(2, 128, 3)}).isfinite().all()
 
 
-def test_the_default_network_has_the_weights_of_its_description():
-    convolutions = 5 * (12 * 32 + 32 * 48 + 48 * 48 + 48 * 64)
-    batch_norms = 2 * (32 + 48 + 48 + 64)
-    head = (64 + 12 + 1) * 7
-    network = build_network(ModelConfig(), {"acc": (128, 3), "gyro": (128, 3)}, 7)
-    assert sum(parameter.numel() for parameter in network.parameters()) == convolutions + batch_norms + head
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_network_trains_on_two_rates_and_reloads_the_same(variant):
+    settings = {"model": VARIANTS[variant], "training.refit": False, "window.train_step": 1}
+    run = har_dl.train(settings, data=people(3, rates=(50, 25)), epochs=1, device="cpu", progress=False)
+    loaded = Recognizer.load(run.folder, "cpu")
+    new = session("9", rates=(50, 25))
+    np.testing.assert_array_equal(
+        loaded.predict(new).probabilities, run.recognizer.predict(new).probabilities
+    )
+    assert loaded.card.inputs.rates == {"acc": 50, "gyro": 50 if loaded.network.stacked else 25}
 
 
 @pytest.mark.parametrize(
@@ -48,8 +67,22 @@ def test_the_default_network_has_the_weights_of_its_description():
         ({"name": "defualt"}, "Did you mean 'default'"),
         ({"droput": 0.1}, "Did you mean 'model.dropout'"),
         ({"depth": 0}, "'model.depth' cannot be 0"),
+        ({"name": "transformer", "heads": 5}, "multiple of model.heads"),
+        ({"name": "dnn", "hidden": "8,0"}, "'model.hidden.1' cannot be '0'"),
+        ({"name": "dnn", "features": "seaz"}, "Did you mean 'saez'"),
+        ({"name": "cnn1d", "reading": "loose"}, "'literal' or 'per-channel'"),
     ],
 )
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(HarError, match=message):
-        build_network(ModelConfig(**settings), SHAPES[0], 2)
+        build_network(ModelConfig(**settings), ONE, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "shortest", "layer"), [("cnn1d", 89, "convolution 2"), ("cnn-lstm", 71, "max-pool 3")]
+)
+def test_a_window_too_short_names_the_layer_and_the_shortest_that_fits(name, shortest, layer):
+    model = ModelConfig(name=name)
+    assert build_network(model, {"s": (shortest, 3)}, 2)({"s": torch.ones(1, shortest, 3)}).shape == (1, 2)
+    with pytest.raises(HarError, match=rf"{layer} .* {shortest} samples.*window.seconds={shortest / 20}"):
+        build_network(model, {"s": (shortest - 1, 3)}, 2, {"s": 20.0})

@@ -8,16 +8,19 @@ import har_dl
 from har_dl import HarError, Recognizer, WindowDataModule
 from har_dl.config import ModelConfig, TrainingConfig
 from har_dl.devices import choose_device
-from har_dl.models.registry import NETWORKS, build_network
+from har_dl.models.registry import build_network, input_needs
 from har_dl.training.module import ClassifierModule
 from har_dl.training.runtime import choose_precision
-from tests.generated import QUICK, people, session
+from tests.generated import QUICK, VARIANTS, people, session
 
 
 def on_device(name, device):
-    dataset = people(2, rates=(50, 25))
-    data = WindowDataModule(dataset, dataset, QUICK | {"augment.noise": 0.1}).to(device)
-    network = build_network(ModelConfig(name=name), data.spec.shapes, 3)
+    dataset = people(2, rates=(50, 25) if name.startswith("cnn") else (10, 5))
+    model = ModelConfig(**VARIANTS[name])
+    settings = QUICK | {"augment.noise": 0.1, "window.seconds": 2.56}
+    data = WindowDataModule(dataset, dataset, settings, _needs=input_needs(model)).to(device)
+    network = build_network(model, data.spec.shapes, 3).to(device)
+    network.prepare(batch.inputs for batch in data.plain_batches())
     module = ClassifierModule(network, TrainingConfig(class_weights="balanced"), [1, 2, 3]).to(device)
     return module, data.train_dataloader(), data.val_dataloader()
 
@@ -32,17 +35,17 @@ def step_through(module, training, validation):
     return batch, loss
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", VARIANTS)
 def test_the_data_path_and_the_steps_run_on_meta(name):
     module, *loaders = on_device(name, "meta")
     batch, loss = step_through(module, *loaders)
-    assert batch.inputs["gyro"].shape == (64, 50, 3)
+    assert batch.inputs["gyro"].shape == (64, 128 if module.network.stacked else 13, 3)
     gradients = [parameter.grad for parameter in module.parameters()]
     assert all(tensor.is_meta for tensor in (*batch.inputs.values(), batch.labels, loss, *gradients))
 
 
 @pytest.mark.cuda
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", VARIANTS)
 def test_no_step_waits_for_the_gpu(name):
     parts = on_device(name, "cuda")
     step_through(*parts)

@@ -14,7 +14,8 @@ from har_dl.data.batches import Batch
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.models.registry import build_network
 from har_dl.training.fitting import fit
-from har_dl.training.module import ClassifierModule, one_cycle
+from har_dl.training.module import ClassifierModule
+from har_dl.training.recipes import one_cycle
 from tests.generated import QUICK, people, session
 
 VALIDATION = Dataset([session("9")])

@@ -1,0 +1,1 @@
+"""Feature sets: named columns computed from batches of windows."""

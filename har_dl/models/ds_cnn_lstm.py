@@ -1,0 +1,30 @@
+"""(DS-CNN)-LSTM, from Garcia-Gonzalez 2023."""
+
+from torch import nn
+
+from har_dl.config import Count, Fraction
+from har_dl.models.branches import BranchNetwork
+from har_dl.models.layers import FinalState, SeparableConvolutions
+from har_dl.models.network import Shapes
+
+
+class DsCnnLstm(BranchNetwork):
+    """Per sensor: depthwise-separable convolutions, then an LSTM."""
+
+    def __init__(
+        self,
+        shapes: Shapes,
+        classes: int,
+        *,
+        width: Count = 64,
+        depth: Count = 1,
+        kernel: Count = 7,
+        dropout: Fraction = 0.5,
+        sensor_dropout: Fraction = 0.0,
+    ) -> None:
+        def branch(shape: tuple[int, int]) -> tuple[nn.Module, int]:
+            convolutions = SeparableConvolutions(shape, width, depth, kernel)
+            summary = FinalState(width, width, depth)
+            return nn.Sequential(convolutions, summary), summary.features
+
+        super().__init__(shapes, classes, branch, dropout, sensor_dropout)

@@ -1,0 +1,91 @@
+"""Finding a user's own `nn.Module` by name. Only a name that the user gives is ever imported."""
+
+import hashlib
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
+
+from torch import nn
+
+from har_dl.config import ModelConfig
+from har_dl.messages import HarError, unknown
+
+# The classes that the user has named in this process.
+_NAMED: dict[str, type[nn.Module]] = {}
+
+
+def is_own(name: str) -> bool:
+    return ":" in name
+
+
+def name_of_class(module: type) -> str:
+    name = f"{module.__module__}:{module.__qualname__}"
+    _NAMED[name] = _checked(module, name)
+    return name
+
+
+def absolute_name(name: str) -> str:
+    """`name`, such that it means the same class from any folder."""
+    place, _, class_name = name.rpartition(":")
+    return f"{Path(place).expanduser().absolute()}:{class_name}" if place.endswith(".py") else name
+
+
+def import_class(name: str) -> type[nn.Module]:
+    """The class that `package.module:Class` or `file.py:Class` names."""
+    name = absolute_name(name)
+    if name not in _NAMED:
+        place, _, class_name = name.rpartition(":")
+        module = _import(place)
+        if not hasattr(module, class_name):
+            classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+            raise unknown(f"class in {place}:", class_name, classes)
+        _NAMED[name] = _checked(getattr(module, class_name), name)
+    return _NAMED[name]
+
+
+def vouched_for(saved: ModelConfig, given: str | type | None) -> ModelConfig:
+    """A saved model's settings, with the class that the user gives for it or has already named."""
+    if not is_own(saved.name):
+        raise HarError(f"The model is a '{saved.name}', which this har_dl does not know. Upgrade har_dl.")
+    if given is None and saved.name not in _NAMED:
+        raise HarError(
+            f"The model was trained with the user's own network '{saved.name}', and loading a model never "
+            "runs code. If you trust that code, name it: --network MODULE:CLASS, or `network=` in "
+            "Recognizer.load."
+        )
+    name = name_of_class(given) if isinstance(given, type) else given or saved.name
+    if not is_own(name):
+        raise HarError(f"Cannot read the network '{name}'. Write it as my_module:MyNet or my_file.py:MyNet.")
+    return saved.model_copy(update={"name": absolute_name(name)})
+
+
+def _checked(found: object, name: str) -> type[nn.Module]:
+    if not (isinstance(found, type) and issubclass(found, nn.Module)):
+        raise HarError(f"'{name}' is not a subclass of torch.nn.Module.")
+    return found
+
+
+def _import(place: str) -> ModuleType:
+    file = Path(place if place.endswith(".py") else f"{place.replace('.', '/')}.py")
+    if place.endswith(".py") and not file.is_file():
+        raise HarError(f"There is no Python file at {place}.")
+    # As for a script, its neighbours can be imported. Last, so that they hide no installed package.
+    folder = str(file.parent if place.endswith(".py") else Path.cwd())
+    if folder not in sys.path:
+        sys.path.append(folder)
+    importlib.invalidate_caches()
+    try:
+        if not place.endswith(".py"):
+            return importlib.import_module(place)
+        alias = f"har_dl_own_{hashlib.sha256(place.encode()).hexdigest()[:12]}"
+        spec = importlib.util.spec_from_file_location(alias, file)
+        assert spec and spec.loader
+        sys.modules[alias] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[alias])
+        return sys.modules[alias]
+    except Exception as error:
+        raise HarError(
+            f"Cannot import the network's module {place}: {type(error).__name__}: {error}"
+        ) from error
