@@ -14,7 +14,7 @@ _TIMEOUT_SECONDS = 60
 @dataclass(frozen=True)
 class Download:
     url: str
-    sha256: str
+    sha256: str | None
     file_name: str
 
 
@@ -25,13 +25,15 @@ def fetch(download: Download) -> Path:
     cache = Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("har_dl")).expanduser()
     if not (cache / download.file_name).exists():
         log.info(f"Downloading {download.url} to {cache}")
+        if download.sha256 is None:
+            log.warning("No checksum is known for this download, so it cannot be verified.")
     pooch.get_logger().setLevel(logging.WARNING)
     by_hand = f"Download {download.url} by hand and give the file's path in place of the name."
     try:
         return Path(
             pooch.retrieve(
                 download.url,
-                f"sha256:{download.sha256}",
+                download.sha256 and f"sha256:{download.sha256}",
                 fname=download.file_name,
                 path=cache,
                 downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),

@@ -44,6 +44,7 @@ def read_sources(source: Sources, format: str | None, options: TableOptions) -> 
     paths = list({path.resolve(): path for path in map(_locate, sources)}.values())
     datasets = []
     tables: dict[Path, Path] = {}
+    copies: dict[tuple[str, Path], list[Path]] = {}
     with ExitStack() as stack:
         for path in paths:
             if looks_like_store(path):
@@ -52,9 +53,12 @@ def read_sources(source: Sources, format: str | None, options: TableOptions) -> 
             place = stack.enter_context(unpacked(path))
             files = files_under(place) if place.is_dir() else [place]
             if public := _find_public(path, place, files, format):
-                datasets.append(PUBLIC_DATASETS[public[0]].read(public[1]))
+                copies.setdefault(public[0], []).extend(public[1])
             else:
                 tables |= {file.resolve(): file for file in _table_files(path, files)}
+        datasets += [
+            PUBLIC_DATASETS[name].read(list(dict.fromkeys(own))) for (name, _), own in copies.items()
+        ]
         if tables:
             datasets.append(TableReader(options).read(list(tables.values()), _name_of(paths)))
         elif options.rate or options.units:
@@ -84,22 +88,26 @@ def _locate(source: StrPath) -> Path:
     return path
 
 
-def _find_public(path: Path, place: Path, files: list[Path], format: str | None) -> tuple[str, Path] | None:
+def _find_public(
+    path: Path, place: Path, files: list[Path], format: str | None
+) -> tuple[tuple[str, Path], list[Path]] | None:
+    """The format and root of the public data set that `files` belong to, and its signal files."""
     if format == TABLE:
         return None
-    found = {
-        (name, root): None
-        for name, dataset in PUBLIC_DATASETS.items()
-        for file in files
-        if format in (None, name) and (root := dataset.root_of(file.absolute()))
-        if place.is_dir() or root == file.absolute()
-    }
+    found: dict[tuple[str, Path], list[Path]] = {}
+    for name, dataset in PUBLIC_DATASETS.items():
+        if format in (None, name) and (place.is_dir() or not dataset.whole_only):
+            for file in map(Path.absolute, files):
+                if root := dataset.root_of(file):
+                    found.setdefault((name, root), []).append(file)
     if len(found) > 1:
         where = listing(f"{name} in {root}" for name, root in found)
         raise HarError(f"{path} holds several data sets: {where}. Name one's folder, or use --format.")
     if format and not found:
-        raise HarError(f"{path} does not hold the files of {format}. Name its folder, or its archive.")
-    return next(iter(found), None)
+        if len(files) != 1 or PUBLIC_DATASETS[format].whole_only:
+            raise HarError(f"{path} does not hold the files of {format}. Name its folder, or its archive.")
+        return (format, place.absolute().parent), files  # a renamed file; its reader will judge it
+    return next(iter(found.items()), None)
 
 
 def _table_files(path: Path, files: list[Path]) -> list[Path]:

@@ -39,9 +39,17 @@ def read_utf8(path: Path, notes: list[str] | None = None) -> bytes:
             content = content.decode("cp1252", errors="replace").encode()
             if notes is not None:
                 notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252.")
-    if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content
+    return with_plain_line_ends(content)
+
+
+def is_marked(start: bytes) -> bool:
+    return any(start.startswith(mark) for mark, _ in _MARKED_ENCODINGS)
+
+
+def with_plain_line_ends(content: bytes) -> bytes:
+    if b"\r" not in content:
+        return content
+    return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def read_matrix(path: Path, columns: int, doubts: list[str]) -> NDArray[np.float32]:

@@ -9,10 +9,10 @@ import torch
 
 import har_dl
 from har_dl import HarError
-from har_dl.config import WindowConfig
+from har_dl.config import Config
 from har_dl.data.batches import DeviceWindows
+from har_dl.data.classes import chosen_classes
 from har_dl.data.inputs import derive_inputs
-from har_dl.data.selection import chosen_classes
 from har_dl.data.streams import flatten
 from har_dl.data.windows import labelled_windows
 from tests.generated import G, write_hapt, write_uci_har
@@ -23,7 +23,7 @@ UCI_TO_SI = np.array([G] * 6 + [1] * 3)
 def default_windows(dataset, test):
     part = dataset.of_subjects(each for each in dataset.subjects if (each in dataset.test_subjects) == test)
     return labelled_windows(
-        flatten(part.recordings, derive_inputs(part, WindowConfig())), chosen_classes(part, None)
+        flatten(part.recordings, derive_inputs(part, Config())), chosen_classes(part, None)
     )
 
 

@@ -3,12 +3,11 @@
 import numpy as np
 import polars as pl
 
-from har_dl.data.clock import Times
+from har_dl.data.clock import UNIX_SECONDS, Times
 from har_dl.messages import HarError
 from har_dl.sources.tables.columns import SECONDS_PER_TIME_UNIT
 from har_dl.sources.tables.delimited import Cells
 
-_UNIX_SECONDS = (9.4e8, 4.2e9)  # the years 2000 to 2100
 _YEAR_FIRST = ("%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f %#z")
 
 
@@ -44,7 +43,7 @@ def _infer_unit(cells: Cells, title: str, stamps: Times, step: float) -> str:
     """Units lie a factor of 1,000 apart, so only one of them gives a rate between 1 Hz and 1 kHz."""
     typical = float(np.median(stamps))
     for unit, seconds in SECONDS_PER_TIME_UNIT.items():
-        if _UNIX_SECONDS[0] < typical * seconds < _UNIX_SECONDS[1] and 1e-4 < step * seconds <= 1:
+        if UNIX_SECONDS[0] < typical * seconds < UNIX_SECONDS[1] and 1e-4 < step * seconds <= 1:
             return unit
     for unit, seconds in SECONDS_PER_TIME_UNIT.items():
         if 1.001e-3 < step * seconds < 0.999:
