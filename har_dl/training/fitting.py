@@ -123,7 +123,9 @@ def _train(
         )
         network = build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
         network.to(device).prepare(batch.inputs for batch in data.to(device).plain_batches())
-        module = ClassifierModule(network, config.training, list(data.train_windows.class_counts.values()))
+        module = ClassifierModule(
+            network, config.training, list(data.train_windows.class_counts.values()), config.seed
+        )
         _run(trainer, module, data)
     return network, module.history, stopping.best_epoch if stopping else None
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
@@ -15,6 +16,7 @@ from har_dl.data.batches import Batch
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.training.recipes import build_optimizer, one_cycle
+from har_dl.training.runtime import seed_torch
 
 
 class _Step(NamedTuple):
@@ -28,10 +30,13 @@ class ClassifierModule(LightningModule):
 
     class_weights: Tensor
 
-    def __init__(self, network: Network, config: TrainingConfig, class_counts: Sequence[int]) -> None:
+    def __init__(
+        self, network: Network, config: TrainingConfig, class_counts: Sequence[int], seed: int = 0
+    ) -> None:
         super().__init__()
         self.network = network
         self.config = config
+        self.seed = seed
         self.history: list[dict[str, float]] = []
         counts = torch.tensor(class_counts, dtype=torch.float32)
         balanced = config.class_weights == "balanced"
@@ -39,6 +44,11 @@ class ClassifierModule(LightningModule):
         self._steps: dict[str, list[_Step]] = {"train": [], "val": []}
         self._epoch_scores: dict[str, float] = {}
         self._rises = 0
+
+    def on_train_epoch_start(self) -> None:
+        # Dropout then follows from the epoch alone, so a resumed run needs no generator's state.
+        entropy = np.random.SeedSequence([self.seed, len(self.history), self.global_rank, 1])
+        seed_torch(int(entropy.generate_state(1)[0]), self.device)
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         return self._step(batch, "train")

@@ -25,16 +25,21 @@ def choose_precision(asked: str, device: torch.device) -> Precision:
     return "bf16-mixed" if major >= 8 else "16-mixed" if major == 7 else "32-true"
 
 
+def seed_torch(seed: int, device: torch.device) -> None:
+    torch.default_generator.manual_seed(seed)
+    if device.type == "cuda":
+        torch.cuda.init()
+        torch.cuda.default_generators[device.index].manual_seed(seed)
+    elif device.type == "mps":
+        torch.mps.manual_seed(seed)
+
+
 @contextmanager
 def isolated_fit(seed: int, device: torch.device) -> Iterator[None]:
     """Seed torch and quieten Lightning, without disturbing the program that called us."""
     with ExitStack() as undo:
         undo.enter_context(torch.random.fork_rng(devices=[device.index] if device.type == "cuda" else []))
-        torch.default_generator.manual_seed(seed)
-        if device.type == "cuda":
-            torch.cuda.default_generators[device.index].manual_seed(seed)
-        elif device.type == "mps":
-            torch.mps.manual_seed(seed)
+        seed_torch(seed, device)
 
         # The Trainer sets these for the whole process.
         undo.callback(setattr, torch.backends.cudnn, "benchmark", torch.backends.cudnn.benchmark)
