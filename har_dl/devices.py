@@ -1,6 +1,8 @@
 """Choosing the device, and saying why one cannot be had."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 
@@ -31,3 +33,18 @@ def choose_device(name: str = "auto") -> torch.device:
     if index >= count:
         raise HarError(f"Device '{name}' does not exist: the last CUDA device is cuda:{count - 1}.")
     return torch.device("cuda", index)
+
+
+@contextmanager
+def explaining_memory_errors() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, MemoryError) as error:
+        # torch has a type for it only on accelerators.
+        if not isinstance(error, torch.OutOfMemoryError | MemoryError) and "allocate memory" not in str(
+            error
+        ):
+            raise
+        raise HarError(
+            "The device ran out of memory. Lower training.batch_size, window.rate or the model's size."
+        ) from error

@@ -8,7 +8,9 @@ import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
+
+import platformdirs
 
 from har_dl.messages import HarError
 
@@ -46,6 +48,20 @@ def write_text(path: StrPath, text: str) -> None:
 
 def write_json(path: StrPath, content: object) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise HarError(f"Cannot read {path}: {error}.") from error
+    if not isinstance(content, dict):
+        raise HarError(f"{path} is damaged: it holds no JSON object.")
+    return content
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("HAR_DL_CACHE") or platformdirs.user_cache_dir("har_dl")).expanduser()
 
 
 def write_csv(path: StrPath, rows: Iterable[Sequence[object]]) -> None:

@@ -3,6 +3,7 @@
 import difflib
 import logging
 import re
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -45,6 +46,22 @@ def check_format_version(version: object, newest: int, what: str) -> None:
             f"{what} has format version {version}, which is newer than this har_dl reads ({newest}). "
             "Upgrade har_dl to open it."
         )
+
+
+@contextmanager
+def quietly(quiet: bool = True, below: int = logging.ERROR) -> Iterator[None]:
+    """Hold back this thread's messages, for work whose messages are given elsewhere."""
+    thread = threading.get_ident()
+
+    def passes(record: logging.LogRecord) -> bool:
+        return not quiet or record.levelno >= below or record.thread != thread
+
+    # First, so that what is held back does not count as seen.
+    log.filters.insert(0, passes)
+    try:
+        yield
+    finally:
+        log.removeFilter(passes)
 
 
 @contextmanager

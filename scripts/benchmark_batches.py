@@ -19,9 +19,10 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import har_dl
 from har_dl.config import AugmentConfig, Config, WindowConfig
-from har_dl.data.batches import Batches, DeviceWindows
+from har_dl.data.batches import Batches
 from har_dl.data.inputs import derive_inputs
 from har_dl.data.normalization import Normalizer
+from har_dl.data.resident import DeviceWindows
 from har_dl.data.streams import flatten
 from har_dl.data.windows import Windows, labelled_windows
 from har_dl.devices import choose_device

@@ -1,7 +1,8 @@
 """Batches gathered on the device from flat streams: no per-window Python, no waiting for the device."""
 
 import copy
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from torch import Tensor
 from har_dl.config import AugmentConfig
 from har_dl.data.augmentation import Augmenter
 from har_dl.data.normalization import Normalizer
-from har_dl.data.windows import Windows
+from har_dl.data.resident import DeviceWindows
 
 
 class Batch(NamedTuple):
@@ -21,50 +22,12 @@ class Batch(NamedTuple):
     labels: Tensor
 
 
-class DeviceWindows:
-    """The flat streams and the window index as tensors. On the CPU they share the arrays' memory."""
-
-    def __init__(self, windows: Windows, device: torch.device) -> None:
-        self.spec = windows.streams.spec
-        self.device = device
-        self.lengths = [length for length, _ in self.spec.shapes.values()]
-        self.streams = {name: self._put(values) for name, values in windows.streams.values.items()}
-        self.starts = self._put(windows.starts)
-        self.earliest = self._put(windows.earliest)
-        self.latest = self._put(windows.latest)
-        self.labels = self._put(windows.labels)
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def gather(self, starts: Tensor) -> dict[str, Tensor]:
-        """The windows at `starts`, which is `[batch, sensors]`."""
-        gather = gather_blocks if self.device.type == "cpu" else gather_rows
-        parts = zip(self.streams.items(), starts.unbind(dim=1), self.lengths, strict=True)
-        return {name: gather(stream, offsets, length) for (name, stream), offsets, length in parts}
-
-    def _put(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.device)
-
-
-def gather_blocks(stream: Tensor, starts: Tensor, length: int) -> Tensor:
-    """One block copy per window, from a view in which each row is a whole window."""
-    samples, channels = stream.shape
-    overlapping = stream.as_strided((samples - length + 1, length * channels), (channels, 1))
-    return overlapping.index_select(0, starts).view(-1, length, channels)
-
-
-def gather_rows(stream: Tensor, starts: Tensor, length: int) -> Tensor:
-    """The same without the overlapping view, which an accelerator's backend is free to copy out whole."""
-    rows = starts[:, None] + torch.arange(length, device=stream.device)
-    return stream.index_select(0, rows.view(-1)).view(-1, length, stream.shape[1])
-
-
 class Batches:
-    """One pass over the windows each time it is iterated.
+    """One pass over the windows each time it is iterated, or over this `rank`'s share of them.
 
-    With `shuffle`, the order and the augmentation follow from `seed` and `epoch` alone, and a last
-    short batch is dropped so that every step has one shape.
+    With `shuffle`, the order and the augmentation follow from `seed` and the epoch alone, and a last
+    short batch is dropped, so that every step has one shape and every rank as many steps. `epoch` tells
+    the epoch; by default passes are counted.
     """
 
     def __init__(
@@ -76,32 +39,34 @@ class Batches:
         shuffle: bool = False,
         augment: AugmentConfig | None = None,
         seed: int = 0,
+        epoch: Callable[[], int] | None = None,
+        rank: int = 0,
+        ranks: int = 1,
     ) -> None:
         self.windows = windows
-        self.batch_size = max(1, min(batch_size, len(windows)))
+        self.rank, self.ranks = rank, ranks
+        self.count = len(windows) // ranks if shuffle else len(range(rank, len(windows), ranks))
+        self.batch_size = max(1, min(batch_size, self.count))
         self.normalizer = None if normalizer is None else copy.deepcopy(normalizer).to(windows.device)
         self.shuffle = shuffle
         self.augmenter = None if augment is None else Augmenter(augment, windows.spec, windows.device)
         self.seed = seed
-        self.epoch = 0
+        self._epoch = epoch or itertools.count().__next__
 
     def __len__(self) -> int:
-        whole, rest = divmod(len(self.windows), self.batch_size)
+        whole, rest = divmod(self.count, self.batch_size)
         return whole + (1 if rest and not self.shuffle else 0)
 
     def __iter__(self) -> Iterator[Batch]:
-        windows, augmenter = self.windows, self.augmenter
-        generator = self._generator()
-        self.epoch += 1
+        windows, augmenter, epoch = self.windows, self.augmenter, self._epoch()
+        generator = self._generator(epoch)
         starts, labels = windows.starts, windows.labels
         if augmenter:
             starts = augmenter.shift(starts, windows.earliest, windows.latest, generator)
-        if self.shuffle:
-            order = torch.randperm(len(windows), device=windows.device, generator=generator)
-            starts, labels = starts[order], labels[order]
-        for number in range(len(self)):
-            rows = slice(number * self.batch_size, (number + 1) * self.batch_size)
-            inputs = windows.gather(starts[rows])
+        mine = self._shuffled(epoch, generator) if self.shuffle else slice(self.rank, None, self.ranks)
+        starts, labels = starts[mine], labels[mine]
+        batches = [slice(n * self.batch_size, (n + 1) * self.batch_size) for n in range(len(self))]
+        for rows, inputs in zip(batches, windows.fetch(starts, batches), strict=True):
             if augmenter:
                 inputs = augmenter.turn_and_scale(inputs, generator)
             if self.normalizer is not None:
@@ -110,9 +75,16 @@ class Batches:
                 inputs = augmenter.add_noise(inputs, generator)
             yield Batch(inputs, labels[rows])
 
-    def _generator(self) -> torch.Generator:
+    def _shuffled(self, epoch: int, generator: torch.Generator) -> Tensor:
+        if self.ranks == 1:
+            return torch.randperm(len(self.windows), device=self.windows.device, generator=generator)
+        # On the host: the ranks must agree on the order, and two kinds of GPU need not.
+        order = np.random.default_rng([self.seed, epoch]).permutation(len(self.windows))
+        return torch.from_numpy(order[self.rank :: self.ranks]).to(self.windows.device)
+
+    def _generator(self, epoch: int) -> torch.Generator:
         device = self.windows.device
         generator = torch.Generator("cpu" if device.type == "meta" else device)
         return generator.manual_seed(
-            int(np.random.SeedSequence([self.seed, self.epoch]).generate_state(1)[0])
+            int(np.random.SeedSequence([self.seed, epoch, self.rank]).generate_state(1)[0])
         )

@@ -8,13 +8,14 @@ from lightning.pytorch import LightningDataModule
 
 from har_dl.config import Config
 from har_dl.config_loading import load_config
-from har_dl.data.batches import Batches, DeviceWindows
+from har_dl.data.batches import Batches
 from har_dl.data.classes import chosen_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.inputs import InputNeeds, derive_inputs
 from har_dl.data.normalization import Normalizer
 from har_dl.data.parts import SharedDataset, own_windows
-from har_dl.data.streams import flatten
+from har_dl.data.resident import DeviceWindows, place
+from har_dl.data.streams import ColumnCache, flatten
 from har_dl.data.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
 from har_dl.messages import HarError, listing, log
 
@@ -25,7 +26,7 @@ _SMALLEST_VALIDATION_BATCH = 256
 
 
 class WindowDataModule(LightningDataModule):
-    """Windows of `train` and `validation`, resident on the device.
+    """Windows of `train` and `validation`, resident on the device and sharded by rank under DDP.
 
     The sensors, rates, classes and normalisation come from `train` alone. `config` holds config keys,
     as in `{"window.seconds": 4}`; those of `window`, `sensors` and `augment` apply, and
@@ -39,15 +40,17 @@ class WindowDataModule(LightningDataModule):
         config: Mapping[str, Any] | Config | None = None,
         *,
         _needs: InputNeeds | None = None,
+        _cache: ColumnCache | None = None,
     ) -> None:
         super().__init__()
         self._config = config if isinstance(config, Config) else load_config(config)
         self.spec = derive_inputs(train, self._config, _needs)
-        self.train_windows = self._training_windows(train)
+        self.train_windows = self._training_windows(train, _cache)
         self.classes = self.train_windows.classes
         self.normalizer = Normalizer.fitted(self.train_windows)
-        held_out = flatten(validation.recordings if validation else [], self.spec)
+        held_out = flatten(validation.recordings if validation else [], self.spec, _cache)
         self.validation_windows = own_windows(validation, labelled_windows(held_out, self.classes))
+        self.first_epoch = 0
         self._device = torch.device("cpu")
         self._resident: dict[Windows, DeviceWindows] = {}
 
@@ -59,14 +62,13 @@ class WindowDataModule(LightningDataModule):
         return self
 
     def setup(self, stage: str) -> None:
-        if self.trainer is None:
-            return
-        if self.trainer.world_size > 1:
-            raise HarError("WindowDataModule does not shard its windows. Train on one device.")
         # Only now is the process's device known.
-        self.to(self.trainer.strategy.root_device)
+        if self.trainer is not None:
+            self.to(self.trainer.strategy.root_device)
 
     def train_dataloader(self) -> Batches:
+        # Lightning neither shards an iterable of ours nor tells it the epoch.
+        trainer = self.trainer
         return Batches(
             self._on_device(self.train_windows),
             self._config.training.batch_size,
@@ -74,14 +76,18 @@ class WindowDataModule(LightningDataModule):
             shuffle=True,
             augment=self._config.augment,
             seed=self._config.seed,
+            epoch=(lambda: self.first_epoch + trainer.current_epoch) if trainer else None,
+            rank=trainer.global_rank if trainer else 0,
+            ranks=trainer.world_size if trainer else 1,
         )
 
     def val_dataloader(self) -> Batches:
-        return self._in_order(self.validation_windows)
+        shard = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        return self.in_order(self.validation_windows, *shard)
 
     def plain_batches(self) -> Batches:
         """The training windows in order, normalised but not augmented."""
-        return self._in_order(self.train_windows)
+        return self.in_order(self.train_windows)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch
@@ -89,17 +95,17 @@ class WindowDataModule(LightningDataModule):
     def teardown(self, stage: str) -> None:
         self._resident.clear()
 
-    def _in_order(self, windows: Windows) -> Batches:
+    def in_order(self, windows: Windows, rank: int = 0, ranks: int = 1) -> Batches:
         size = max(self._config.training.batch_size, _SMALLEST_VALIDATION_BATCH)
-        return Batches(self._on_device(windows), size, normalizer=self.normalizer)
+        return Batches(self._on_device(windows), size, normalizer=self.normalizer, rank=rank, ranks=ranks)
 
     def _on_device(self, windows: Windows) -> DeviceWindows:
         if windows not in self._resident:
-            self._resident[windows] = DeviceWindows(windows, self._device)
+            self._resident[windows] = place(windows, self._device)
         return self._resident[windows]
 
-    def _training_windows(self, train: Dataset) -> Windows:
-        streams = flatten(train.recordings, self.spec)
+    def _training_windows(self, train: Dataset, cache: ColumnCache | None) -> Windows:
+        streams = flatten(train.recordings, self.spec, cache)
         wanted = chosen_classes(train, self._config.data.classes)
         step = self._config.window.train_step
         if isinstance(train, SharedDataset):

@@ -1,7 +1,6 @@
 """The three parts of a split, and how each is taken from a data set."""
 
 import hashlib
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -34,7 +33,7 @@ class WindowShare:
     fold: int
     val_fraction: float
     seed: int
-    roles: Collection[Role]
+    roles: tuple[Role, ...]
 
     def of(self, windows: Windows) -> Windows:
         keep = np.zeros(len(windows), dtype=bool)

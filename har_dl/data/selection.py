@@ -8,9 +8,10 @@ import numpy as np
 
 from har_dl.data import units
 from har_dl.data.dataset import Dataset
+from har_dl.data.recording import Recording
 from har_dl.messages import HarError, counted, listing, log, unknown
 
-OPTIONAL_SENSORS_HINT = "A branch model such as ds-cnn can use them, with --set model.sensor_dropout=0.2."
+_OPTIONAL_SENSORS_HINT = "A branch model such as ds-cnn can use them, with --set model.sensor_dropout=0.2."
 
 
 def chosen_sensors(training: Dataset, wanted: Sequence[str] | None, optional: bool = False) -> list[str]:
@@ -24,8 +25,7 @@ def chosen_sensors(training: Dataset, wanted: Sequence[str] | None, optional: bo
                 raise unknown("sensor", name, counts)
         return list(dict.fromkeys(wanted))
     remedy = "To choose sensors, use --set data.sensors=a,b."
-    # A rare sensor would cost every recording that lacks it.
-    common = [name for name, count in counts.items() if optional or count > max(counts.values()) / 2]
+    common = list(counts) if optional else _common_sensors(training)
     if rare := [name for name in counts if name not in common]:
         log.warning(f"Not used, because too many training recordings lack them: {listing(rare)}. {remedy}")
     signals = [name for name in common if not _is_annotation(training, name)] or common
@@ -85,15 +85,31 @@ def check_subjects_are_named(dataset: Dataset, protocol: str) -> None:
         log.warning(f"Left out {counted(len(nameless), 'recording')} with no subject: {listing(nameless)}.")
 
 
-def with_sensors(dataset: Dataset, sensors: Sequence[str]) -> Dataset:
-    """Without the recordings that lack one of `sensors`, so that no fold is left with only those."""
-    kept = [each for each in dataset.recordings if all(name in each.streams for name in sensors)]
-    if not kept:
-        raise HarError(f"No recording has all of the sensors {listing(sensors)}. {OPTIONAL_SENSORS_HINT}")
+def with_sensors(dataset: Dataset, wanted: Sequence[str] | None) -> Dataset:
+    """Without the recordings that lack a sensor of the run, so that no fold is left with only those."""
+    kinds = {name: stream.kind for each in dataset.recordings for name, stream in each.streams.items()}
+    sensors = wanted or [name for name in _common_sensors(dataset) if kinds[name] != units.UNKNOWN]
+
+    def lacks(recording: Recording, name: str) -> bool:
+        # By default, a sensor of the same kind under another name may yet stand in.
+        spare = [] if wanted else [kinds[other] for other in recording.streams if other not in sensors]
+        return name not in recording.streams and kinds[name] not in spare
+
+    kept = [each for each in dataset.recordings if not any(lacks(each, name) for name in sensors)]
     if lost := len(dataset.recordings) - len(kept):
-        counts = Counter(name for each in dataset.recordings for name in sensors if name not in each.streams)
+        if not kept:
+            raise HarError(
+                f"No recording has all of the sensors {listing(sensors)}. {_OPTIONAL_SENSORS_HINT}"
+            )
+        counts = Counter(name for each in dataset.recordings for name in sensors if lacks(each, name))
         causes = listing(f"{count} lack '{name}'" for name, count in counts.items())
         log.warning(
-            f"Left out {counted(lost, 'recording')} for want of a sensor: {causes}. {OPTIONAL_SENSORS_HINT}"
+            f"Left out {counted(lost, 'recording')} for want of a sensor: {causes}. {_OPTIONAL_SENSORS_HINT}"
         )
     return replace(dataset, recordings=kept)
+
+
+def _common_sensors(dataset: Dataset) -> list[str]:
+    """A rarer sensor would cost every recording that lacks it."""
+    counts = Counter(name for recording in dataset.recordings for name in recording.streams)
+    return [name for name, count in counts.items() if count > max(counts.values()) / 2]

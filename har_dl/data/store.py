@@ -11,9 +11,10 @@ import h5py
 import numpy as np
 
 from har_dl.data.dataset import Dataset
+from har_dl.data.memory import Spool, fits_in_ram
 from har_dl.data.recording import Recording, Stream
 from har_dl.files import StrPath, atomic_path
-from har_dl.messages import HarError, check_format_version
+from har_dl.messages import HarError, check_format_version, log
 
 FORMAT = "har_dl.store"
 VERSION = 1
@@ -61,8 +62,9 @@ def read_store(path: StrPath) -> Dataset:
                 raise HarError(f"{path} is an HDF5 file but not a store. Make one with `har-dl prepare`.")
             check_format_version(int(file.attrs["version"]), VERSION, f"The store {path}")
             manifest = json.loads(file["manifest"][()].tobytes())
+            arrays = _read_arrays(file, Path(path))
             recordings = [
-                _read_recording(file[f"recordings/{number}"], entry)
+                _read_recording(arrays, f"/recordings/{number}", entry)
                 for number, entry in enumerate(manifest["recordings"])
             ]
             window = manifest["default_window"]
@@ -116,11 +118,31 @@ def _write_recording(group: h5py.Group, recording: Recording) -> dict[str, Any]:
     }
 
 
-def _read_recording(group: h5py.Group, entry: dict[str, Any]) -> Recording:
+def _read_arrays(file: h5py.File, path: Path) -> dict[str, np.ndarray]:
+    """Every stream's arrays: in memory, or copied block by block to a mapped file if they are too large."""
+    groups = [stream for recording in file.get("recordings", {}).values() for stream in recording.values()]
+    stored = [array for group in groups for array in group.values()]
+    size = sum(array.nbytes for array in stored)
+    if fits_in_ram(size):
+        return {array.name: array[()] for array in stored}
+    log.info(f"The store {path} ({size / 1e9:.3g} GB) is too large for memory, so it is mapped from disk.")
+    spool, offsets = Spool(), []
+    for array in stored:
+        offsets.append(spool.start_array())
+        for first in range(0, len(array), _CHUNK_ROWS):
+            spool.append(array[first : first + _CHUNK_ROWS])
+    mapped = spool.mapped()
+    return {
+        array.name: mapped[offset : offset + array.nbytes].view(array.dtype).reshape(array.shape)
+        for array, offset in zip(stored, offsets, strict=True)
+    }
+
+
+def _read_recording(arrays: dict[str, np.ndarray], group: str, entry: dict[str, Any]) -> Recording:
     streams = {}
     for number, (name, described) in enumerate(entry["streams"].items()):
-        times = None if "rate" in described else group[f"{number}/times"][()]
+        times = None if "rate" in described else arrays[f"{group}/{number}/times"]
         recorded_unit = described.pop("recorded_unit")
-        streams[name] = Stream(group[f"{number}/values"][()], times=times, **described)
+        streams[name] = Stream(arrays[f"{group}/{number}/values"], times=times, **described)
         streams[name].recorded_unit = recorded_unit
     return Recording(entry["name"], streams, entry["subject"], entry["labels"])

@@ -1,6 +1,5 @@
 """Recordings to one flat array per sensor. Training, scoring and prediction all come through here."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,26 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from har_dl.data import clock
+from har_dl.data.columns import Column, Placed, build_column
 from har_dl.data.inputs import InputSpec, MissingSensorError, SensorSpec, match_streams
+from har_dl.data.memory import fits_in_ram
 from har_dl.data.recording import Recording, Stream
-from har_dl.data.resampling import Values, resample
+from har_dl.data.resampling import Values
 from har_dl.messages import counted, listing, log
 
-_TOO_SLOW_RATIO = 0.6
-_SAMPLES_TO_TELL_A_RATE = 10
-# Finite, because it is multiplied by a rate of 0.
-_FOREVER = 1e300
-
-
-class _Placed(NamedTuple):
-    """A gap-free piece of one sensor, and the row where it lies in the flat array."""
-
-    start: float
-    end: float
-    row: int
-    count: int  # type: ignore[assignment]
-    rate: float
+# For each set of recordings and sensor name, the column that was built last and how it was built.
+ColumnCache = dict[tuple[tuple[Recording, ...], str], tuple[tuple[SensorSpec, int], Column]]
 
 
 class Span(NamedTuple):
@@ -54,89 +42,60 @@ class FlatStreams:
     spans: list[Span]
 
 
-def flatten(recordings: Sequence[Recording], spec: InputSpec) -> FlatStreams:
+def flatten(
+    recordings: Sequence[Recording], spec: InputSpec, cache: ColumnCache | None = None
+) -> FlatStreams:
     """Resample and join recordings. Those that lack a sensor are left out with a count, unless all do."""
-    kept: list[Recording] = []
-    lacking: list[MissingSensorError] = []
-    absent: Counter[str] = Counter()
-    columns = [_Column(sensor, spec.shapes[sensor.name][0]) for sensor in spec.sensors]
+    matched = _matched(recordings, spec)
+    kept, cache = tuple(matched), {} if cache is None else cache
+    ends = [max(stream.end for stream in recording.streams.values()) for recording in kept]
+    recipes = {
+        sensor.name: (sensor, spec.shapes[sensor.name][0] if spec.optional_sensors else 0)
+        for sensor in spec.sensors
+    }
+    stale = [name for name, recipe in recipes.items() if cache.get((kept, name), (None,))[0] != recipe]
+    streams = {name: [each[position] for each in matched.values()] for position, name in enumerate(recipes)}
+    size = sum(_resampled_bytes(recipes[name][0], streams[name]) for name in stale)
+    if on_disk := not fits_in_ram(size):
+        log.info(f"The streams ({size / 1e9:.3g} GB) are too large for memory, so they are mapped from disk.")
+    for name in stale:
+        sensor, blank_rows = recipes[name]
+        cache[kept, name] = recipes[name], build_column(sensor, streams[name], ends, blank_rows, on_disk)
+    columns = {name: cache[kept, name][1] for name in recipes}
+
     spans: list[Span] = []
+    for number in range(len(kept)):
+        placed = [column.pieces[number] for column in columns.values()]
+        if spec.optional_sensors and any(placed):
+            placed = [own or [column.absence] for column, own in zip(columns.values(), placed, strict=True)]
+        spans += _common_spans(number, placed)
+    absent = {name: count for name, column in columns.items() if (count := column.pieces.count([]))}
+    if absent and spec.optional_sensors:
+        counts = listing(f"'{name}' in {counted(count, 'recording')}" for name, count in absent.items())
+        log.info(f"The model does without {counts}.")
+    return FlatStreams(spec, list(kept), {name: column.values for name, column in columns.items()}, spans)
+
+
+def _matched(recordings: Sequence[Recording], spec: InputSpec) -> dict[Recording, list[Stream | None]]:
+    matched, lacking = {}, []
     for recording in recordings:
         try:
-            streams = match_streams(recording, spec)
+            matched[recording] = match_streams(recording, spec)
         except MissingSensorError as error:
             lacking.append(error)
-            continue
-        until = max(stream.end for stream in recording.streams.values())
-        placed = [
-            [] if stream is None else column.add(stream, until)
-            for column, stream in zip(columns, streams, strict=True)
-        ]
-        if spec.optional_sensors and any(placed):
-            absent.update(column.sensor.name for column, own in zip(columns, placed, strict=True) if not own)
-            placed = [own or [column.absence()] for column, own in zip(columns, placed, strict=True)]
-        spans += _common_spans(len(kept), placed)
-        kept.append(recording)
-    if lacking and not kept:
+    if lacking and not matched:
         raise lacking[0]
     if lacking:
         log.warning(f"Left out {counted(len(lacking), 'recording')} for want of a sensor. {lacking[0]}")
-    if absent:
-        counts = listing(f"'{name}' in {counted(count, 'recording')}" for name, count in absent.items())
-        log.info(f"The model does without {counts}.")
-    return FlatStreams(spec, kept, {column.sensor.name: column.joined() for column in columns}, spans)
+    return matched
 
 
-class _Column:
-    """One sensor's pieces, in the order in which they will lie in its flat array."""
-
-    def __init__(self, sensor: SensorSpec, window_length: int) -> None:
-        self.sensor = sensor
-        self._window_length = window_length
-        self._pieces: list[Values] = []
-        self._rows = 0
-        self._absence: _Placed | None = None
-
-    def add(self, stream: Stream, until: float) -> list[_Placed]:
-        sensor = self.sensor
-        order = [stream.channels.index(channel) for channel in sensor.channels]
-        if stream.channels != sensor.channels:
-            stream = stream.with_values(stream.values[:, order])
-        return [
-            _Placed(start, start + len(values) / sensor.rate, self._append(values), len(values), sensor.rate)
-            for start, values in resample(stream, sensor.rate, self._gap(stream), sensor.resampling, until)
-        ]
-
-    def absence(self) -> _Placed:
-        if self._absence is None:
-            block = np.full((self._window_length, len(self.sensor.channels)), np.nan, dtype=np.float32)
-            self._absence = _Placed(-_FOREVER, _FOREVER, self._append(block), len(block), 0.0)
-        return self._absence
-
-    def joined(self) -> Values:
-        flat = np.empty((self._rows, len(self.sensor.channels)), dtype=np.float32)
-        return np.concatenate(self._pieces, out=flat) if self._pieces else flat
-
-    def _append(self, values: Values) -> int:
-        self._pieces.append(values)
-        self._rows += len(values)
-        return self._rows - len(values)
-
-    def _gap(self, stream: Stream) -> float:
-        """The sensor's limit, unless this stream is so much slower that its usual steps would be gaps."""
-        sensor = self.sensor
-        if sensor.resampling == "hold" or len(stream) < _SAMPLES_TO_TELL_A_RATE:
-            return sensor.max_gap
-        if stream.rate < _TOO_SLOW_RATIO * min(sensor.rate, sensor.recorded_rate):
-            log.warning(
-                f"Sensor '{sensor.name}' is recorded at about {stream.rate:.2g} Hz and the model takes "
-                f"{sensor.rate:g} Hz. Resampling cannot bring back the faster movement."
-            )
-        slow = stream.rate < _TOO_SLOW_RATIO * sensor.recorded_rate
-        return max(sensor.max_gap, clock.gap_limit(stream.rate)) if slow else sensor.max_gap
+def _resampled_bytes(sensor: SensorSpec, streams: Sequence[Stream | None]) -> float:
+    seconds = sum(min(each.duration, len(each) * sensor.max_gap) for each in streams if each is not None)
+    return 4 * len(sensor.channels) * sensor.rate * seconds
 
 
-def _common_spans(recording: int, sensors: list[list[_Placed]]) -> Iterator[Span]:
+def _common_spans(recording: int, sensors: list[list[Placed]]) -> Iterator[Span]:
     cursors = [0] * len(sensors)
     while all(cursor < len(pieces) for cursor, pieces in zip(cursors, sensors, strict=True)):
         current = [pieces[cursor] for cursor, pieces in zip(cursors, sensors, strict=True)]

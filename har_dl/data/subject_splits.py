@@ -95,3 +95,14 @@ def _ordered(subjects: Collection[str]) -> tuple[str, ...]:
 def _shuffled(subjects: Collection[str], seed: int, draw: int = 0) -> list[str]:
     # A hash, unlike a generator, gives the same order in every release of every library.
     return sorted(subjects, key=lambda name: hashlib.sha256(f"{seed}/{draw}/{name}".encode()).digest())
+
+
+def inner_folds(subjects: Collection[str], folds: int, seed: int) -> list[Split]:
+    """Each group of `subjects` validates in turn. None is a test subject."""
+    if folds > len(subjects):
+        raise HarError(
+            f"search.folds={folds} needs {folds} subjects beside the test's, and there are {len(subjects)}."
+        )
+    order = _shuffled(subjects, seed)
+    groups = [order[fold::folds] for fold in range(folds)]
+    return [Split(_ordered(set(order) - set(group)), _ordered(group), ()) for group in groups]

@@ -7,10 +7,11 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
-from har_dl.data.batches import Batches, DeviceWindows
+from har_dl.data.batches import Batches
 from har_dl.data.cleaning import without_gps_outliers
 from har_dl.data.normalization import Normalizer
 from har_dl.data.recording import Recording
+from har_dl.data.resident import place
 from har_dl.data.streams import flatten
 from har_dl.data.windows import Windows, no_window_fits, sliding_windows
 from har_dl.devices import choose_device
@@ -86,7 +87,7 @@ class Recognizer:
         self._pipeline.eval()
         budget = _CPU_BATCH_VALUES if self._device.type == "cpu" else _ACCELERATOR_BATCH_VALUES
         values = sum(length * channels for length, channels in self.card.inputs.shapes.values())
-        batches = Batches(DeviceWindows(windows, self._device), budget // values)
+        batches = Batches(place(windows, self._device), budget // values)
         logits = torch.cat([self._pipeline(batch.inputs) for batch in batches])
         probabilities = logits.softmax(dim=1).cpu().numpy()
         if len(broken := np.flatnonzero(~np.isfinite(probabilities).all(axis=1))):

@@ -1,13 +1,12 @@
 """Fetching a public data set once, into a cache."""
 
 import logging
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from har_dl.files import cache_folder
 from har_dl.messages import HarError, log
 
-CACHE_VARIABLE = "HAR_DL_CACHE"
 _TIMEOUT_SECONDS = 60
 
 
@@ -22,7 +21,7 @@ def fetch(download: Download) -> Path:
     """The cached archive. Only a whole file with the right checksum enters the cache."""
     import pooch  # slow to import
 
-    cache = Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("har_dl")).expanduser()
+    cache = cache_folder()
     if not (cache / download.file_name).exists():
         log.info(f"Downloading {download.url} to {cache}")
         if download.sha256 is None:

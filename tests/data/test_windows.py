@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from har_dl import Dataset, HarError, Recording, Stream
 from har_dl.config import AugmentConfig, Config
-from har_dl.data.batches import Batches, DeviceWindows, gather_blocks, gather_rows
+from har_dl.data.batches import Batches
 from har_dl.data.inputs import derive_inputs
+from har_dl.data.resident import DeviceWindows, gather_blocks, gather_rows
 from har_dl.data.streams import flatten
 from har_dl.data.windows import labelled_windows
 from tests.generated import people, session

@@ -10,9 +10,9 @@ import torch
 import har_dl
 from har_dl import HarError
 from har_dl.config import Config
-from har_dl.data.batches import DeviceWindows
 from har_dl.data.classes import chosen_classes
 from har_dl.data.inputs import derive_inputs
+from har_dl.data.resident import DeviceWindows
 from har_dl.data.streams import flatten
 from har_dl.data.windows import labelled_windows
 from tests.generated import G, write_hapt, write_uci_har

@@ -1,0 +1,126 @@
+"""Windows within a device's reach: on it if they fit, and otherwise fetched ahead from the host."""
+
+import weakref
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from har_dl.data.memory import stated_bytes
+from har_dl.data.windows import Windows
+from har_dl.messages import log
+
+DEVICE_VARIABLE = "HAR_DL_MAX_DEVICE_GB"
+
+# The rest is for the network, its activations and the validation data.
+_SHARE_OF_FREE_MEMORY = 0.5
+_BATCHES_AHEAD = 3
+
+# A flat array stays on its device for as long as the array lives, so a study's trials share one copy.
+_UPLOADED: dict[tuple[int, torch.device], Tensor] = {}
+
+
+def place(windows: Windows, device: torch.device) -> "DeviceWindows":
+    arrays = windows.streams.values.values()
+    size = sum(array.nbytes for array in arrays if (id(array), device) not in _UPLOADED)
+    room = stated_bytes(DEVICE_VARIABLE)
+    if room is None and device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        room = _SHARE_OF_FREE_MEMORY * (torch.cuda.mem_get_info(device)[0] + cached)
+    too_large = room is not None and size > room
+    if too_large:
+        log.info(f"The streams ({size / 1e9:.3g} GB) stay in host memory, and are fetched ahead to {device}.")
+    on_disk = any(isinstance(array, np.memmap) for array in arrays)
+    return (HostWindows if too_large or on_disk else DeviceWindows)(windows, device)
+
+
+class DeviceWindows:
+    """The flat streams and the window index as tensors. On the CPU they share the arrays' memory."""
+
+    def __init__(self, windows: Windows, device: torch.device) -> None:
+        self.spec = windows.streams.spec
+        self.device = device
+        self.lengths = [length for length, _ in self.spec.shapes.values()]
+        self.streams = {name: self._stream(values) for name, values in windows.streams.values.items()}
+        self.starts, self.earliest, self.latest, self.labels = (
+            torch.from_numpy(column).to(device)
+            for column in (windows.starts, windows.earliest, windows.latest, windows.labels)
+        )
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def gather(self, starts: Tensor) -> dict[str, Tensor]:
+        """The windows at `starts`, which is `[batch, sensors]`."""
+        gather = gather_blocks if starts.device.type == "cpu" else gather_rows
+        parts = zip(self.streams.items(), starts.unbind(dim=1), self.lengths, strict=True)
+        return {name: gather(stream, offsets, length) for (name, stream), offsets, length in parts}
+
+    def fetch(self, starts: Tensor, batches: Iterable[slice]) -> Iterator[dict[str, Tensor]]:
+        return (self.gather(starts[rows]) for rows in batches)
+
+    def _stream(self, array: np.ndarray) -> Tensor:
+        if self.device.type == "cpu":
+            return torch.from_numpy(array)
+        key = id(array), self.device
+        if key not in _UPLOADED:
+            with torch.inference_mode(False):
+                _UPLOADED[key] = torch.from_numpy(array).to(self.device)
+            weakref.finalize(array, _UPLOADED.pop, key)
+        return _UPLOADED[key]
+
+
+class HostWindows(DeviceWindows):
+    """Only the index is on the device. A thread gathers the next batches and copies them over."""
+
+    def fetch(self, starts: Tensor, batches: Iterable[slice]) -> Iterator[dict[str, Tensor]]:
+        on_host = starts.cpu()
+        copying = torch.cuda.Stream(self.device) if self.device.type == "cuda" else None
+        ahead: deque[Future[tuple[dict[str, Tensor], torch.cuda.Event | None]]] = deque()
+        with ThreadPoolExecutor(1) as worker:
+            for rows in batches:
+                ahead.append(worker.submit(self._send, on_host[rows], copying))
+                if len(ahead) > _BATCHES_AHEAD:
+                    yield self._receive(*ahead.popleft().result())
+            while ahead:
+                yield self._receive(*ahead.popleft().result())
+
+    def _stream(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array)
+
+    def _send(
+        self, starts: Tensor, copying: torch.cuda.Stream | None
+    ) -> tuple[dict[str, Tensor], torch.cuda.Event | None]:
+        gathered = self.gather(starts)
+        if copying is None:
+            return {name: each.to(self.device) for name, each in gathered.items()}, None
+        with torch.cuda.device(self.device), torch.cuda.stream(copying):
+            sent = {
+                name: each.pin_memory().to(self.device, non_blocking=True) for name, each in gathered.items()
+            }
+            return sent, copying.record_event()
+
+    def _receive(self, inputs: dict[str, Tensor], arrived: torch.cuda.Event | None) -> dict[str, Tensor]:
+        if arrived is not None:
+            computing = torch.cuda.current_stream(self.device)
+            computing.wait_event(arrived)
+            for tensor in inputs.values():
+                # Or the copying stream could reuse this memory while the step still reads it.
+                tensor.record_stream(computing)
+        return inputs
+
+
+def gather_blocks(stream: Tensor, starts: Tensor, length: int) -> Tensor:
+    """One block copy per window, from a view in which each row is a whole window."""
+    samples, channels = stream.shape
+    overlapping = stream.as_strided((samples - length + 1, length * channels), (channels, 1))
+    return overlapping.index_select(0, starts).view(-1, length, channels)
+
+
+def gather_rows(stream: Tensor, starts: Tensor, length: int) -> Tensor:
+    """The same without the overlapping view, which an accelerator's backend is free to copy out whole."""
+    rows = starts[:, None] + torch.arange(length, device=stream.device)
+    return stream.index_select(0, rows.view(-1)).view(-1, length, stream.shape[1])
