@@ -123,6 +123,39 @@ class SplitConfig(Section):
     seed: Seed = 0
 
 
+def _list_is_values(given: Any) -> Any:
+    return given if isinstance(given, dict) else {"values": _as_list(given)}
+
+
+class DimensionConfig(Section):
+    """`values`, or a range from `low` to `high`. `when` names other searched keys' values that it needs."""
+
+    values: Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)] | None = None
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    step: Positive | None = None
+    when: dict[str, Annotated[list[Any], BeforeValidator(_as_list)]] = {}
+
+
+class SearchConfig(Section):
+    trials: Count | None = None
+    hours: Positive | None = None
+    workers: Count = 1
+    # It may hold a password, so it is in no dump and no repr.
+    storage: str | None = Field(default=None, exclude=True, repr=False)
+    study: str | None = None
+    sampler: Literal["tpe", "random", "grid"] = "tpe"
+    pruner: Literal["auto", "median", "hyperband", "none"] = "auto"
+    metric: Literal["macro_f1", "accuracy"] = "macro_f1"
+    cost: Literal["weights", "latency"] | None = None
+    folds: Count = 1
+    tolerance: Fraction = 0.01
+    seed: Seed | None = None
+    builtin: bool | None = None
+    space: dict[str, Annotated[DimensionConfig, BeforeValidator(_list_is_values)]] = {}
+
+
 class Config(Section):
     data: DataConfig = DataConfig()
     model: ModelConfig = ModelConfig()
@@ -132,6 +165,7 @@ class Config(Section):
     epochs: Count = 20
     seed: Seed = 0
     device: str = "auto"
+    devices: Count = 1
     out: str | None = None
     split: SplitConfig = SplitConfig()
     clean: CleanConfig = CleanConfig()
@@ -139,6 +173,7 @@ class Config(Section):
     sensors: dict[str, SensorConfig] = {}
     augment: AugmentConfig = AugmentConfig()
     training: TrainingConfig = TrainingConfig()
+    search: SearchConfig = SearchConfig()
 
     def updated(self, section: str, **values: Any) -> Self:
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

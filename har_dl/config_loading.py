@@ -20,6 +20,10 @@ Schema = TypeVar("Schema", bound=BaseModel)
 _SHORT_FOR = {"data": "data.source", "model": "model.name", "sensors": "data.sensors"}
 # Keys that hold a user's name for a class or a sensor, which may have dots of its own.
 _NAMED_KEY = re.compile(r"(data)\.(merge|units)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL)
+# A searched key is dotted itself. `window.step` is such a key, not the step of a range.
+_SPACE_KEY = re.compile(
+    r"(search)\.(space)\.(window\.step|.+?)(?:\.(values|low|high|log|step)|\.(when)\.(.+))?"
+)
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -111,7 +115,7 @@ def _merge(settings: dict[str, Any], given: Mapping[str, Any], prefix: str = "")
         if isinstance(value, Mapping):
             _merge(settings, value, f"{key}.")
             continue
-        *sections, leaf = _path_of(key)
+        *sections, leaf = path_of(key)
         place = settings
         for section in sections:
             if not isinstance(place.get(section), dict):
@@ -123,8 +127,8 @@ def _merge(settings: dict[str, Any], given: Mapping[str, Any], prefix: str = "")
             place[leaf] = _plain(value)
 
 
-def _path_of(key: str) -> list[str]:
-    if named := _NAMED_KEY.fullmatch(key):
+def path_of(key: str) -> list[str]:
+    if named := _NAMED_KEY.fullmatch(key) or _SPACE_KEY.fullmatch(key):
         return [part for part in named.groups() if part]
     return _SHORT_FOR.get(key, key).split(".")
 

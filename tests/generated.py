@@ -17,6 +17,7 @@ VARIANTS = {
     "cnn1d-per-channel": {"name": "cnn1d", "reading": "per-channel", "width": 10, "hidden": 50},
     "ds-cnn-even-kernel": {"name": "ds-cnn", "kernel": 4},
     "ds-cnn-lstm-sensor-dropout": {"name": "ds-cnn-lstm", "sensor_dropout": 0.2},
+    "ds-cnn-bilstm-gru": {"name": "ds-cnn-bilstm", "cell": "gru", "recurrent_width": 24},
     "dnn-baldominos": {"name": "dnn", "features": "baldominos", "hidden": [60, 30]},
     "dnn-fft": {"name": "dnn", "features": "fft"},
 }

@@ -68,7 +68,7 @@ def evaluate(
             "data": dataset.name,
             "test_subjects": dataset.subjects,
         }
-        with run_folder.new_run_folder(out, "evaluate", settings) as folder:
+        with run_folder.run_folder(out, "evaluate", settings) as folder:
             run = replace(run, folder=folder)
             run_folder.write_results(run, folder)
     return run

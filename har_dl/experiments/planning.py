@@ -1,7 +1,9 @@
 """From what the user asked for to a plan that is checked before any training starts."""
 
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -10,18 +12,19 @@ from har_dl.config_loading import load_config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
-from har_dl.data.parts import Split
+from har_dl.data.excerpts import fingerprint
+from har_dl.data.parts import Role, Split
 from har_dl.data.selection import check_subjects_are_named, classes_by_subject, with_sensors
 from har_dl.data.settings import with_data_defaults
 from har_dl.data.splits import PROTOCOLS, find_protocol, make_splits
-from har_dl.devices import choose_device
-from har_dl.experiments.run_folder import check_unused
+from har_dl.data.store import looks_like_store
 from har_dl.files import StrPath
-from har_dl.messages import HarError, listing, log, unknown
-from har_dl.models.own import name_of_class
+from har_dl.messages import HarError, listing, log, quietly, unknown
+from har_dl.models import own
 from har_dl.models.registry import input_needs, resolve_model
 from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import Sources, read, tell_about
+from har_dl.training.team import Team
 
 ConfigSource = StrPath | Mapping[str, Any] | None
 
@@ -39,74 +42,81 @@ class Options(TypedDict, total=False):
     epochs: int | None
     seed: int | None
     device: str | None
+    devices: int | None
     out: StrPath | None
+    trials: int | None
+    workers: int | None
+    storage: str | None
     settings: Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`config` is resolved: run again as it stands, it gives the same splits and windows."""
+    """`config` is resolved: run again as it stands, it gives the same splits and windows.
 
+    `given` is the config as the user gave it. `dataset` is merged but not yet cleaned.
+    """
+
+    given: Config
     config: Config
     dataset: Dataset
     protocol: str
     classes: list[str]
     splits: list[Split]
+    _cleaned: dict[object, Dataset] = field(default_factory=dict, repr=False)
 
+    @property
+    def mixes_subjects(self) -> bool:
+        return PROTOCOLS[self.protocol].mixes_subjects
 
-def make_plan(source: ConfigSource, options: Options, single_split: bool) -> Plan:
-    config = _config_from(source, options)
-    if config.protocol is not None and find_protocol(config.protocol).several_folds and single_split:
-        singles = listing(name for name, protocol in PROTOCOLS.items() if not protocol.several_folds)
-        raise HarError(
-            f"Protocol '{config.protocol}' has several folds, and `train` fits one model. "
-            f"Use `crossval`, or one of: {singles}."
+    def part(self, split: Split, *roles: Role) -> Dataset:
+        """A part of the data, cleaned. Asked again, it is made of the very same recordings."""
+        config = self.config
+        key = (split, roles, config.clean, tuple(config.data.sensors or ()))
+        if key not in self._cleaned:
+            if self.mixes_subjects:
+                # Cleaning comes first here, or it would trim at every cut.
+                with quietly(roles != ("train",)):
+                    self._cleaned[key] = split.part(
+                        cleaned(self.dataset, config.clean, config.data.sensors), *roles
+                    )
+            else:
+                with quietly(len(roles) > 1):
+                    self._cleaned[key] = cleaned(
+                        split.part(self.dataset, *roles), config.clean, config.data.sensors
+                    )
+        return self._cleaned[key]
+
+    def varied(self, settings: Mapping[str, Any]) -> "Plan":
+        """The same data and splits under other settings."""
+        given = load_config(
+            self.given.model_dump(exclude_unset=True, exclude={"search": {"space"}}), settings
         )
-    model = resolve_model(config.model)
-    choose_device(config.device)
-    check_unused(config.out)
-
-    dataset = options.get("data")
-    if not isinstance(dataset, Dataset):
-        data = config.data
-        dataset = read(data.source, format=data.format, rate=data.rate, units=data.units)
-        config = config.updated("data", source=[_absolute(each) for each in data.source])
-    tell_about(dataset)
-    config = with_data_defaults(config, dataset)
-    dataset = _selected(dataset, config)
-
-    classes = chosen_classes(dataset, config.data.classes)
-    if unused := [label for label in dataset.labels if label not in classes]:
-        log.info(f"Classes left out (see data.classes): {listing(unused)}.")
-    # By majority, a label that is shorter than a window can still win one.
-    shortest = config.window.seconds if config.window.labels == "pure" else None
-    shown = classes_by_subject(dataset, classes, shortest or 0.0)
-    protocol = config.protocol or _default_protocol(config, dataset, single_split)
-    if PROTOCOLS[protocol].mixes_subjects:
-        log.warning(f"Protocol {protocol}: {PROTOCOLS[protocol].meaning}.")
-    else:
-        check_subjects_are_named(dataset, protocol)
-    splits = make_splits(protocol, shown, config, dataset.test_subjects)
-
-    recipe = config.training
-    config = config.updated("training", learning_rate=recipe.peak_rate, weight_decay=recipe.penalty)
-    config = config.updated("data", classes=classes).model_copy(update={"protocol": protocol, "model": model})
-    return Plan(config, dataset, protocol, classes, splits)
+        return replace(self, given=given, config=_resolved(given, self.dataset, self.protocol, self.classes))
 
 
-def _selected(dataset: Dataset, config: Config) -> Dataset:
-    """The recordings that take part, merged and cleaned."""
-    check_class_names(dataset, config.data.classes, config.data.merge)
-    known = list(dict.fromkeys(name for recording in dataset.recordings for name in recording.streams))
-    for name in (*config.sensors, *(config.data.sensors or ())):
-        if name not in known:
-            raise unknown("sensor", name, known)
-    if config.data.sensors and not input_needs(config.model).optional_sensors:
-        dataset = with_sensors(dataset, config.data.sensors)
-    return cleaned(merge_classes(dataset, config.data.merge), config.clean, config.data.sensors)
+class PlanParcel:
+    """A plan for another process, which reads a store for itself rather than be sent its samples."""
+
+    def __init__(self, plan: Plan) -> None:
+        sources = plan.config.data.source
+        self._in_store = len(sources) == 1 and looks_like_store(Path(sources[0]))
+        self._names = {recording.name for recording in plan.dataset.recordings}
+        self._plan = replace(plan, dataset=Dataset([]) if self._in_store else plan.dataset, _cleaned={})
+        self._networks = own.classes_without_a_file()
+
+    def open(self) -> Plan:
+        own.adopt(self._networks)
+        if not self._in_store:
+            return self._plan
+        data = self._plan.config.data
+        with quietly():
+            dataset = merge_classes(read(data.source), data.merge)
+        kept = [each for each in dataset.recordings if each.name in self._names]
+        return replace(self._plan, dataset=replace(dataset, recordings=kept))
 
 
-def _config_from(source: ConfigSource, options: Options) -> Config:
+def config_from(source: ConfigSource, options: Options) -> Config:
     for name in options:
         if name not in Options.__annotations__:
             raise TypeError(
@@ -117,8 +127,84 @@ def _config_from(source: ConfigSource, options: Options) -> Config:
     if isinstance(flags.get("data"), Dataset):
         flags["data"] = _IN_MEMORY
     if isinstance(flags.get("model"), type):
-        flags["model"] = name_of_class(flags["model"])
+        flags["model"] = own.name_of_class(flags["model"])
+    flags |= {f"search.{name}": flags.pop(name) for name in ("trials", "workers", "storage") if name in flags}
     return load_config(source, {**flags, **settings})
+
+
+def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> Plan:
+    """`data` counts only if it is a data set in memory; otherwise the config names the source."""
+    single_split = command in ("train", "search")
+    if config.protocol is not None and find_protocol(config.protocol).several_folds and single_split:
+        singles = listing(name for name, protocol in PROTOCOLS.items() if not protocol.several_folds)
+        raise HarError(
+            f"Protocol '{config.protocol}' has several folds, and `{command}` fits one model. "
+            f"Use `crossval`{' --trials N' if command == 'search' else ''}, or one of: {singles}."
+        )
+    resolve_model(config.model, partial=True)
+    Team(0, config.devices, 0, config.devices).device(config.device)
+
+    if not isinstance(data, Dataset):
+        how = config.data
+        data = read(how.source, format=how.format, rate=how.rate, units=how.units)
+        config = config.updated("data", source=[_absolute(each) for each in how.source])
+    tell_about(data)
+    dataset = _selected(data, config)
+
+    classes = chosen_classes(dataset, config.data.classes)
+    if unused := [label for label in dataset.labels if label not in classes]:
+        log.info(f"Classes left out (see data.classes): {listing(unused)}.")
+    defaults = with_data_defaults(config, dataset)
+    # By majority, a label that is shorter than a window can still win one.
+    shortest = defaults.window.seconds if defaults.window.labels == "pure" else None
+    searched = {"window.seconds", "window.labels"} & set(config.search.space) and command != "train"
+    with quietly():
+        # Cleaning may leave a subject with nothing, but a search must not look at its test subjects.
+        usable = dataset if command == "search" else cleaned(dataset, defaults.clean, config.data.sensors)
+    shown = classes_by_subject(usable, classes, 0.0 if searched else shortest or 0.0)
+    protocol = config.protocol or _default_protocol(config, dataset, single_split)
+    if PROTOCOLS[protocol].mixes_subjects:
+        log.warning(f"Protocol {protocol}: {PROTOCOLS[protocol].meaning}.")
+    else:
+        check_subjects_are_named(dataset, protocol)
+    splits = make_splits(protocol, shown, config, dataset.test_subjects)
+    return Plan(config, _resolved(config, dataset, protocol, classes), dataset, protocol, classes, splits)
+
+
+def digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def data_digest(dataset: Dataset, sealed: Sequence[str] = ()) -> str:
+    """Changes with the data. Of `sealed` subjects it takes the labels and lengths, and reads no sample."""
+    return digest(
+        [
+            (each.subject, each.labels, {name: len(stream) for name, stream in each.streams.items()})
+            + (() if each.subject in sealed else (fingerprint(each),))
+            for each in dataset.recordings
+        ]
+    )
+
+
+def _resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str]) -> Config:
+    recipe = config.training
+    model = resolve_model(config.model, partial=bool(config.search.space))
+    config = with_data_defaults(config, dataset).updated("data", classes=classes)
+    config = config.updated("training", learning_rate=recipe.peak_rate, weight_decay=recipe.penalty)
+    return config.model_copy(update={"protocol": protocol, "model": model})
+
+
+def _selected(dataset: Dataset, config: Config) -> Dataset:
+    """The recordings that take part, with their classes merged."""
+    check_class_names(dataset, config.data.classes, config.data.merge)
+    known = list(dict.fromkeys(name for recording in dataset.recordings for name in recording.streams))
+    for name in (*config.sensors, *(config.data.sensors or ())):
+        if name not in known:
+            raise unknown("sensor", name, known)
+    varies = {"data.sensors", "model.sensor_dropout"} & set(config.search.space)
+    if not varies and not input_needs(config.model).optional_sensors:
+        dataset = with_sensors(dataset, config.data.sensors)
+    return merge_classes(dataset, config.data.merge)
 
 
 def _absolute(source: str) -> str:

@@ -1,88 +1,113 @@
-"""`train` and `crossval`: fit on each split of a protocol, and score on its test subjects."""
+"""Fitting on each split of a plan, and scoring on its test data."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
+from har_dl.config import Config
 from har_dl.data.parts import Split
 from har_dl.data.splits import PROTOCOLS
-from har_dl.devices import choose_device
 from har_dl.experiments import run_folder
-from har_dl.experiments.planning import ConfigSource, Options, Plan, make_plan
+from har_dl.experiments.planning import Plan, data_digest
+from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
-from har_dl.messages import collected_warnings, listing, log
+from har_dl.messages import listing, log
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports.metrics import compute_scores
 from har_dl.reports.predictions import Predictions, pooled
 from har_dl.reports.run import Fold, Run
-from har_dl.training.fitting import fit
+from har_dl.training.fitting import Fit
+from har_dl.training.phase import Surroundings
+from har_dl.training.team import ALONE, Team
+
+# Chooses a fold's settings without its test data, and may keep its files in the fold's folder.
+Chooser = Callable[[Plan, Split, Path], dict[str, Any]]
 
 
-def train(config: ConfigSource = None, *, progress: bool = True, **options: Unpack[Options]) -> Run:
-    """Fit one model, score it on unseen subjects, and write a run folder.
+def run_plan(
+    plan: Plan,
+    command: str,
+    warnings: list[str],
+    progress: bool,
+    team: Team = ALONE,
+    choose: Chooser | None = None,
+) -> Run:
+    """Under torchrun every rank comes here and gets the run, but only the first scores and writes."""
+    config, dataset = plan.config, plan.dataset
+    title = f"{dataset.name}-{Path(config.model.name).name}" + ("" if command == "train" else f"-{command}")
+    settings = config.model_dump(exclude={"out"} if choose else {"out", "search"})
+    with ExitStack() as stack:
 
-    `config` is a YAML file or a mapping of the same keys. With nothing given, this trains the default
-    network on the built-in `watch` data.
-    """
-    return _run("train", config, options, progress)
-
-
-def crossval(config: ConfigSource = None, *, progress: bool = True, **options: Unpack[Options]) -> Run:
-    """Like `train`, for each fold of the protocol (by default `group-kfold`); the scores are pooled."""
-    return _run("crossval", config, options, progress)
-
-
-def _run(command: str, source: ConfigSource, options: Options, progress: bool) -> Run:
-    with collected_warnings() as warnings:
-        plan = make_plan(source, options, single_split=command == "train")
-        config, dataset = plan.config, plan.dataset
-        credit = f" ({dataset.credit})" if dataset.credit else ""
-        device = choose_device(config.device)
-        log.info(f"Data: {dataset.name}{credit}. Protocol: {plan.protocol}. Device: {device}.")
-        title = f"{dataset.name}-{config.model.name}" + ("" if command == "train" else f"-{command}")
-        with run_folder.new_run_folder(config.out, title, config.model_dump(exclude={"out"})) as folder:
-            folds, parts = [], []
-            for number, split in enumerate(plan.splits, start=1):
-                home = folder
-                if command != "train":
-                    log.info(f"Fold {number} of {len(plan.splits)}")
-                    home = folder / run_folder.FOLDS_NAME / str(number)
-                fold, predictions = _run_fold(plan, split, home, progress)
-                folds.append(fold)
-                parts.append(predictions)
-            predictions = pooled(parts)
-            run = Run(
-                command=command,
-                protocol=plan.protocol,
-                protocol_meaning=PROTOCOLS[plan.protocol].meaning,
-                mixes_subjects=PROTOCOLS[plan.protocol].mixes_subjects,
-                data=dataset.name,
-                credit=dataset.credit,
-                scores=compute_scores(predictions),
-                predictions=predictions,
-                folds=folds,
-                warnings=warnings,
-                folder=folder,
+        def open_folder() -> Path:
+            identity = settings_that_matter(config, searches=bool(choose))
+            identity |= {"command": command, "devices": max(team.size, config.devices)}
+            identity["recordings"] = data_digest(
+                dataset, sealed=plan.splits[0].test if command == "train" and not plan.mixes_subjects else ()
             )
+            return stack.enter_context(run_folder.run_folder(config.out, title, settings, identity))
+
+        folder = team.from_leader(open_folder)
+        folds, parts = [], []
+        for number, split in enumerate(plan.splits, start=1):
+            home = folder if command == "train" else folder / run_folder.FOLDS_NAME / str(number)
+            if command != "train":
+                log.info(f"Fold {number} of {len(plan.splits)}")
+            chosen = choose(plan, split, home) if choose else {}
+            logs, checkpoints = (
+                home / run_folder.TENSORBOARD_NAME,
+                folder / run_folder.RESUME_NAME / str(number),
+            )
+            around = Surroundings(logs, checkpoints, progress, team)
+            fold, predictions = _run_fold(plan.varied(chosen) if chosen else plan, split, home, around)
+            folds.append(
+                replace(fold, chosen={key: value for key, value in chosen.items() if value is not None})
+            )
+            parts.append(predictions)
+        predictions = pooled(parts)
+        run = Run(
+            command=command,
+            protocol=plan.protocol,
+            protocol_meaning=PROTOCOLS[plan.protocol].meaning,
+            mixes_subjects=plan.mixes_subjects,
+            data=dataset.name,
+            credit=dataset.credit,
+            scores=compute_scores(predictions),
+            predictions=predictions,
+            folds=folds,
+            warnings=warnings,
+            folder=folder,
+        )
+        if team.leads:
             run_folder.write_results(run, folder)
     return run
 
 
-def _run_fold(plan: Plan, split: Split, folder: Path, progress: bool) -> tuple[Fold, Predictions]:
-    if not PROTOCOLS[plan.protocol].mixes_subjects:
+def settings_that_matter(config: Config, searches: bool) -> dict[str, Any]:
+    """Those that must not change while work is resumed. Where it runs and where the data lies may.
+
+    Defaults are left out, so that a key which a later release adds does not make it other work.
+    """
+    free: dict[str, Any] = {"out": True, "device": True, "devices": True, "data": {"source"}}
+    free["search"] = {"trials", "workers", "study", "hours", "tolerance"} if searches else True
+    settings = config.model_dump(mode="json", exclude=free, exclude_defaults=True)
+    return {key: value for key, value in settings.items() if value != {}}
+
+
+def _run_fold(plan: Plan, split: Split, folder: Path, around: Surroundings) -> tuple[Fold, Predictions]:
+    if not plan.mixes_subjects:
         log.info(
             f"Subjects: training {listing(split.train)}; validation {listing(split.validation)}; "
             f"test {listing(split.test)}."
         )
-    fitted = fit(
-        split.part(plan.dataset, "train"),
-        split.part(plan.dataset, "validation"),
-        plan.config,
-        both=split.part(plan.dataset, "train", "validation"),
-        log_folder=folder / run_folder.TENSORBOARD_NAME,
-        progress=progress,
-    )
-    fitted.recognizer.save(folder / FILE_NAME)
-    predictions = predict_labelled(fitted.recognizer, split.part(plan.dataset, "test"), plan.classes)
+    fitted = fit_split(plan, split, around)
+    predictions = around.team.from_leader(lambda: _save_and_predict(fitted, plan, split, folder))
     if lost := [name for name in plan.classes if name not in predictions.classes]:
         log.warning(f"Class {listing(lost)} is absent from training, so the model cannot predict it.")
     return Fold(split, compute_scores(predictions), folder / FILE_NAME, fitted), predictions
+
+
+def _save_and_predict(fitted: Fit, plan: Plan, split: Split, folder: Path) -> Predictions:
+    fitted.recognizer.save(folder / FILE_NAME)
+    return predict_labelled(fitted.recognizer, plan.part(split, "test"), plan.classes)

@@ -1,19 +1,21 @@
-"""A run's folder: claiming one that holds nothing yet, and what is written into it."""
+"""A run's folder: claiming a new one or one to resume, and what is written into it."""
 
 import itertools
+import json
 import platform
 import shutil
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import yaml
+from filelock import FileLock, Timeout
 
-from har_dl.files import StrPath, file_name_for, write_csv, write_json, write_text
-from har_dl.messages import HarError
+from har_dl.files import StrPath, file_name_for, read_json, write_csv, write_json, write_text
+from har_dl.messages import HarError, check_format_version, listing, log
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports.html import render_report
 from har_dl.reports.run import REPORT_NAME, Run
@@ -22,9 +24,13 @@ VERSION = 1
 DEFAULT_HOME = Path("checkpoints")
 TENSORBOARD_NAME = "tensorboard"
 FOLDS_NAME = "folds"
+RESUME_NAME = "resume"
+METRICS_NAME = "metrics.json"
 
 _CONFIG_NAME = "config.yaml"
 _VERSIONS_NAME = "versions.json"
+_IDENTITY = Path(RESUME_NAME, "run.json")
+_LOCK = Path(RESUME_NAME, "lock")
 _LIBRARIES = (
     "har-dl",
     "torch",
@@ -38,10 +44,14 @@ _LIBRARIES = (
 )
 
 
-def check_unused(folder: StrPath | None) -> None:
+def check_unused(folder: StrPath | None, may_resume: bool = False) -> None:
     if folder is None or not (path := Path(folder).expanduser()).exists():
         return
-    if not path.is_dir() or any(path.iterdir()):
+    if may_resume and (path / _IDENTITY).exists() and not (path / METRICS_NAME).exists():
+        return
+    if not path.is_dir() or any(
+        each.name != RESUME_NAME or not (path / _LOCK).exists() for each in path.iterdir()
+    ):
         raise HarError(
             f"{folder} already exists and is not an empty folder, and a run never overwrites anything. "
             "Give another --out, or delete it first."
@@ -49,36 +59,105 @@ def check_unused(folder: StrPath | None) -> None:
 
 
 @contextmanager
-def new_run_folder(out: StrPath | None, title: str, settings: Mapping[str, Any]) -> Iterator[Path]:
-    """`out`, or a new folder in the default home, holding `settings` and the libraries' versions.
+def run_folder(
+    out: StrPath | None, title: str, settings: Mapping[str, Any], identity: Mapping[str, Any] | None = None
+) -> Iterator[Path]:
+    """`out`, or a folder in the default home, holding `settings` and the libraries' versions.
 
-    A run that fails before it has saved a model is cleared away, so that the same command can run again.
+    A folder that an interrupted run of the same `identity` left is taken up again. A run that fails
+    before it has anything worth resuming is cleared away.
     """
-    check_unused(out)
+    check_unused(out, may_resume=identity is not None)
+    identity = json.loads(json.dumps(identity))
     existed = out is not None and Path(out).expanduser().exists()
-    try:
-        folder = _fresh_folder(title) if out is None else Path(out).expanduser().absolute()
-        folder.mkdir(parents=True, exist_ok=True)
-        # Of two runs started together with one --out, only one can create this.
-        (folder / _CONFIG_NAME).touch(exist_ok=False)
-    except OSError as error:
-        raise HarError(f"Cannot start a run in {out or DEFAULT_HOME}: {error.strerror}.") from error
-    try:
-        write_text(folder / _CONFIG_NAME, yaml.safe_dump(dict(settings), sort_keys=False, allow_unicode=True))
-        write_json(folder / _VERSIONS_NAME, _versions())
-        yield folder
-    except BaseException:
-        if not any(folder.rglob(FILE_NAME)):
-            _clear(folder, remove=not existed)
-        raise
+    with ExitStack() as held:
+        try:
+            if out is None:
+                folder = _interrupted(title, identity, held) or _claim(_fresh_folder(title), held)
+            else:
+                folder = _claim(Path(out).expanduser().absolute(), held)
+        except Timeout:
+            raise HarError(
+                f"Another process is running in {out}. Wait for it, or give another --out."
+            ) from None
+        except OSError as error:
+            raise HarError(f"Cannot start a run in {out or DEFAULT_HOME}: {error.strerror}.") from error
+        if resumed := (folder / _IDENTITY).exists():
+            _check_same(folder, identity)
+            log.info(f"Resuming the interrupted run in {folder}.")
+        try:
+            write_json(folder / _IDENTITY, {"format_version": VERSION, "identity": identity})
+            write_yaml(folder / _CONFIG_NAME, settings)
+            write_json(folder / _VERSIONS_NAME, versions())
+            yield folder
+        except BaseException as error:
+            # A mistake would only recur, unless it came after work that is worth keeping.
+            worth = [FILE_NAME, "study.json", *(() if isinstance(error, HarError) else ("*.pt",))]
+            if resumed or any(any(folder.rglob(pattern)) for pattern in worth):
+                if not isinstance(error, Exception):
+                    log.info(f"Stopped. The same command resumes the run in {folder}.")
+            else:
+                held.close()
+                _clear(folder, remove=not existed)
+            raise
+    shutil.rmtree(folder / RESUME_NAME, ignore_errors=True)
 
 
 def write_results(run: Run, folder: Path) -> None:
-    histories = [{"fit": fold.fit.history, "refit": fold.fit.refit_history} for fold in run.folds]
-    write_json(folder / "metrics.json", {"format_version": VERSION, **run.to_dict(), "histories": histories})
     write_csv(folder / "predictions.csv", run.prediction_rows())
     config = (folder / _CONFIG_NAME).read_text(encoding="utf-8")
-    write_text(folder / REPORT_NAME, render_report(run, config, _versions()))
+    write_text(folder / REPORT_NAME, render_report(run, config, versions()))
+    # Last, because it marks the run as finished.
+    histories = [{"fit": fold.fit.history, "refit": fold.fit.refit_history} for fold in run.folds]
+    write_json(folder / METRICS_NAME, {"format_version": VERSION, **run.to_dict(), "histories": histories})
+
+
+def write_yaml(path: Path, settings: Mapping[str, Any]) -> None:
+    write_text(path, yaml.safe_dump(dict(settings), sort_keys=False, allow_unicode=True))
+
+
+def differences(before: Any, after: Any, prefix: str = "") -> list[str]:
+    """The dotted keys under which two nested mappings differ."""
+    if not (isinstance(before, dict) and isinstance(after, dict)):
+        return [] if before == after else [prefix.rstrip(".")]
+    keys = dict.fromkeys([*before, *after])
+    return [
+        found for key in keys for found in differences(before.get(key), after.get(key), f"{prefix}{key}.")
+    ]
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "platform": platform.platform()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[library] = metadata.version(library)
+    return found
+
+
+def _claim(folder: Path, held: ExitStack) -> Path:
+    (folder / RESUME_NAME).mkdir(parents=True, exist_ok=True)
+    held.enter_context(FileLock(folder / _LOCK, timeout=0))
+    return folder
+
+
+def _check_same(folder: Path, identity: Any) -> None:
+    saved = read_json(folder / _IDENTITY)
+    check_format_version(saved.get("format_version"), VERSION, f"The run in {folder}")
+    if changed := differences(saved["identity"], identity):
+        raise HarError(
+            f"{folder} holds an interrupted run that differs in: {listing(changed)}. "
+            "Run it as it was to resume it, give another --out, or delete it."
+        )
+
+
+def _interrupted(title: str, identity: Any, held: ExitStack) -> Path | None:
+    pattern = f"{file_name_for(title)}-*/{_IDENTITY.as_posix()}"
+    for file in sorted(DEFAULT_HOME.absolute().glob(pattern), reverse=True) if identity else ():
+        folder = file.parents[1]
+        with suppress(Timeout, HarError):
+            if read_json(file).get("identity") == identity and not (folder / METRICS_NAME).exists():
+                return _claim(folder, held)
+    return None
 
 
 def _fresh_folder(title: str) -> Path:
@@ -94,18 +173,10 @@ def _fresh_folder(title: str) -> Path:
 
 def _clear(folder: Path, remove: bool) -> None:
     """Remove only what a run writes: the user may have put a log there meanwhile."""
-    for name in (TENSORBOARD_NAME, FOLDS_NAME):
+    for name in (TENSORBOARD_NAME, FOLDS_NAME, RESUME_NAME):
         shutil.rmtree(folder / name, ignore_errors=True)
     with suppress(OSError):
         for name in (_CONFIG_NAME, _VERSIONS_NAME):
             (folder / name).unlink(missing_ok=True)
         if remove:
             folder.rmdir()
-
-
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version(), "platform": platform.platform()}
-    for library in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
-    return versions

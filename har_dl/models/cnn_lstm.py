@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from har_dl.config import Count, Fraction
 from har_dl.models.layers import (
+    Cell,
     FinalState,
     Shrink,
     as_image,
@@ -35,6 +36,7 @@ class CnnLstm(Network):
         recurrent_width: Count = 128,
         recurrent_depth: Count = 2,
         bidirectional: bool = False,
+        cell: Cell = "lstm",
         dropout: Fraction = 0.5,
     ) -> None:
         super().__init__()
@@ -48,7 +50,7 @@ class CnnLstm(Network):
             channels = width
         length_after(shrinks, length)
         self.convolutions = channels_last(layers)
-        self.summary = FinalState(width, recurrent_width, recurrent_depth, bidirectional, dropout)
+        self.summary = FinalState(width, recurrent_width, recurrent_depth, bidirectional, dropout, cell=cell)
         self.dropout = nn.Dropout(dropout)
         self.head = nn.Linear(self.summary.features, classes)
 

@@ -5,7 +5,7 @@ channels-last layout, which the 1D modules would copy.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import torch
 from einops import rearrange
@@ -13,6 +13,8 @@ from torch import Tensor, nn
 
 from har_dl.messages import HarError, counted
 from har_dl.models.network import Shapes
+
+Cell = Literal["lstm", "gru"]
 
 
 def as_image(signal: Tensor) -> Tensor:
@@ -100,27 +102,34 @@ class SeparableConvolutions(nn.Module):
 
 
 class FinalState(nn.Module):
-    """An LSTM's summary of a sequence: the state of its last layer, where each direction ends."""
+    """A recurrent network's summary of a sequence: the state of its last layer, where each direction ends."""
 
     def __init__(
-        self, channels: int, width: int, depth: int, bidirectional: bool = False, dropout: float = 0.0
+        self,
+        channels: int,
+        width: int,
+        depth: int,
+        bidirectional: bool = False,
+        dropout: float = 0.0,
+        cell: Cell = "lstm",
     ) -> None:
         super().__init__()
         between_layers = dropout if depth > 1 else 0.0
-        self.lstm = nn.LSTM(
+        self.recurrent = (nn.LSTM if cell == "lstm" else nn.GRU)(
             channels, width, depth, batch_first=True, dropout=between_layers, bidirectional=bidirectional
         )
         self.directions = 2 if bidirectional else 1
         self.features = self.directions * width
         # As in Keras, which the studies used: with torch's own start, a long window is soon forgotten.
-        for name, weights in self.lstm.named_parameters():
+        for name, weights in self.recurrent.named_parameters():
             if name.startswith("weight"):
                 (nn.init.xavier_uniform_ if name.startswith("weight_ih") else nn.init.orthogonal_)(weights)
             else:
                 nn.init.zeros_(weights)
-            if name.startswith("bias_ih"):
+            if name.startswith("bias_ih") and cell == "lstm":
                 nn.init.ones_(weights[width : 2 * width])
 
     def forward(self, sequence: Tensor) -> Tensor:
-        _, (states, _) = self.lstm(sequence)
+        _, final = self.recurrent(sequence)
+        states = final[0] if isinstance(final, tuple) else final
         return rearrange(states[-self.directions :], "direction batch width -> batch (direction width)")

@@ -26,6 +26,17 @@ def name_of_class(module: type) -> str:
     return name
 
 
+def classes_without_a_file() -> dict[str, type[nn.Module]]:
+    """The named classes that another process may be unable to import, and so must be sent."""
+    return {
+        name: found for name, found in _NAMED.items() if name.startswith("__main__:") or "<locals>" in name
+    }
+
+
+def adopt(classes: dict[str, type[nn.Module]]) -> None:
+    _NAMED.update(classes)
+
+
 def absolute_name(name: str) -> str:
     """`name`, such that it means the same class from any folder."""
     place, _, class_name = name.rpartition(":")

@@ -23,7 +23,7 @@ from har_dl.models.ds_cnn_lstm import DsCnnLstm
 from har_dl.models.layers import WindowTooShortError
 from har_dl.models.lstm import Lstm
 from har_dl.models.network import Network, Shapes
-from har_dl.models.settings import checked_settings
+from har_dl.models.settings import Fields, checked_settings, setting_fields
 from har_dl.models.transformer import Transformer
 
 NETWORKS: dict[str, type[Network]] = {
@@ -53,12 +53,22 @@ def network_class(name: str) -> type[nn.Module]:
     return NETWORKS[name]
 
 
-def resolve_model(model: ModelConfig) -> ModelConfig:
-    """`model` with every setting checked and filled in, so that later defaults cannot change it."""
-    network = network_class(model.name)
-    from_data = DATA_ARGUMENTS if takes_one_tensor(network) else _BESIDE_SHAPES
-    settings = checked_settings(network, model.arguments, skip=from_data)
+def resolve_model(model: ModelConfig, partial: bool = False) -> ModelConfig:
+    """`model` with every setting checked and filled in, so that later defaults cannot change it.
+
+    With `partial`, a setting with no default may be missing, as a search can supply it.
+    """
+    settings = checked_settings(_setting_fields(model.name), model.arguments, partial)
     return ModelConfig(name=own.absolute_name(model.name), **settings)
+
+
+def setting_names(name: str) -> list[str]:
+    return list(_setting_fields(name))
+
+
+def _setting_fields(name: str) -> Fields:
+    network = network_class(name)
+    return setting_fields(network, skip=DATA_ARGUMENTS if takes_one_tensor(network) else _BESIDE_SHAPES)
 
 
 def input_needs(model: ModelConfig) -> InputNeeds:
@@ -66,7 +76,7 @@ def input_needs(model: ModelConfig) -> InputNeeds:
     return InputNeeds(
         one_rate=takes_one_tensor(network) or getattr(network, "stacked", False),
         optional_sensors=issubclass(network, BranchNetwork)
-        and bool(resolve_model(model).arguments.get("sensor_dropout")),
+        and bool(resolve_model(model, partial=True).arguments.get("sensor_dropout")),
     )
 
 

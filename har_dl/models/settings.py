@@ -7,29 +7,37 @@ from typing import Any
 
 from pydantic import PydanticSchemaGenerationError, TypeAdapter, create_model
 
-from har_dl.config import Section
+from har_dl.config import Section, split_at_commas
 from har_dl.config_loading import validated
 
 _PLAIN = (bool, int, float, str, list, tuple, type(None))
 
 
-def checked_settings(maker: type, given: Mapping[str, Any], skip: Collection[str]) -> dict[str, Any]:
-    """`given`, typed and checked, with the defaults added. An argument that JSON cannot hold is no key."""
+# Each setting's type, and its default or `...`.
+Fields = dict[str, Any]
+
+
+def setting_fields(maker: type, skip: Collection[str]) -> Fields:
+    """An argument whose default JSON cannot hold is no key."""
     signature = inspect.signature(maker)
     with suppress(NameError):
         signature = inspect.signature(maker, eval_str=True)
-    fields: dict[str, Any] = {}
-    given = dict(given)
-    for name, parameter in signature.parameters.items():
-        required = parameter.default is parameter.empty
-        if name in skip or parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
-            continue
-        if not required and not _is_plain(parameter.default):
-            continue
-        kind = _type_of(parameter)
-        if kind is Any and name in given:
-            given[name] = _guessed(given[name])
-        fields[name] = (kind, ... if required else parameter.default)
+    return {
+        name: (_type_of(each), ... if each.default is each.empty else each.default)
+        for name, each in signature.parameters.items()
+        if name not in skip and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        if each.default is each.empty or _is_plain(each.default)
+    }
+
+
+def checked_settings(fields: Fields, given: Mapping[str, Any], partial: bool = False) -> dict[str, Any]:
+    """`given`, typed and checked, with the defaults added."""
+    fields = {
+        name: each for name, each in fields.items() if not partial or each[1] is not ... or name in given
+    }
+    given = {
+        name: _guessed(value, fields[name]) if name in fields else value for name, value in given.items()
+    }
     schema = create_model("Settings", __base__=Section, **fields)
     return validated(schema, given, "model.").model_dump(mode="json")
 
@@ -48,8 +56,13 @@ def _type_of(parameter: inspect.Parameter) -> Any:
     return parameter.annotation
 
 
-def _guessed(value: Any) -> Any:
+def _guessed(value: Any, field: tuple[Any, Any] = (Any, None)) -> Any:
     """A config leaves plain values as text. With no annotation to go by, they mean what they look like."""
+    kind, default = field
+    if isinstance(value, str) and isinstance(default, list | tuple):
+        value = split_at_commas(value)
+    if kind is not Any:
+        return value
     if isinstance(value, list | tuple):
         return [_guessed(each) for each in value]
     if isinstance(value, str):

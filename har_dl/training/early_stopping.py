@@ -1,23 +1,25 @@
-"""Early stopping that leaves the network at its best epoch."""
+"""Early stopping that remembers the best epoch's weights."""
 
-from lightning.pytorch import LightningModule, Trainer
-from lightning.pytorch.callbacks import EarlyStopping
-from torch import Tensor
+from collections.abc import Mapping, Sequence
+
+from torch import Tensor, nn
 
 
-class RestoringEarlyStopping(EarlyStopping):
-    """Stop after `patience` epochs with no lower validation loss. The best weights stay on the device."""
+def best_epoch(history: Sequence[Mapping[str, float]]) -> int | None:
+    """The first epoch with the lowest validation loss, counted from 1."""
+    losses = [scores["val/loss"] for scores in history if "val/loss" in scores]
+    return losses.index(min(losses)) + 1 if losses else None
+
+
+class EarlyStopping:
+    """The best weights stay on the device."""
 
     def __init__(self, patience: int) -> None:
-        super().__init__("val/loss", patience=patience, check_on_train_epoch_end=False)
-        self.best_epoch = 0
-        self._best_weights: dict[str, Tensor] = {}
+        self.patience = patience
+        self.weights: dict[str, Tensor] = {}
 
-    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        super().on_validation_end(trainer, pl_module)
-        if self.wait_count == 0:
-            self.best_epoch = trainer.current_epoch + 1
-            self._best_weights = {name: tensor.clone() for name, tensor in pl_module.state_dict().items()}
-
-    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        pl_module.load_state_dict(self._best_weights)
+    def should_stop(self, history: Sequence[Mapping[str, float]], network: nn.Module) -> bool:
+        best = best_epoch(history)
+        if best == len(history):
+            self.weights = {name: tensor.clone() for name, tensor in network.state_dict().items()}
+        return best is not None and len(history) - best >= self.patience

@@ -1,8 +1,10 @@
 """The LightningModule around a network. No step reads a value back from the device."""
 
 import math
+import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,8 +17,10 @@ from har_dl.config import TrainingConfig
 from har_dl.data.batches import Batch
 from har_dl.messages import HarError
 from har_dl.models.network import Network
+from har_dl.training.checkpoints import History
 from har_dl.training.recipes import build_optimizer, one_cycle
 from har_dl.training.runtime import seed_torch
+from har_dl.training.team import ALONE, Team
 
 
 class _Step(NamedTuple):
@@ -26,66 +30,75 @@ class _Step(NamedTuple):
 
 
 class ClassifierModule(LightningModule):
-    """`history` gains one entry of plain numbers per epoch."""
+    """`history` gains one entry of plain numbers per epoch. A resumed training starts with some."""
 
     class_weights: Tensor
 
     def __init__(
-        self, network: Network, config: TrainingConfig, class_counts: Sequence[int], seed: int = 0
+        self,
+        network: Network,
+        config: TrainingConfig,
+        class_counts: Sequence[int],
+        seed: int = 0,
+        team: Team = ALONE,
     ) -> None:
         super().__init__()
         self.network = network
         self.config = config
         self.seed = seed
-        self.history: list[dict[str, float]] = []
+        self.team = team
+        self.history: History = []
+        self.epoch_seconds = self._epoch_began = 0.0
+        self.optimizer_state: dict[str, Any] | None = None
         counts = torch.tensor(class_counts, dtype=torch.float32)
         balanced = config.class_weights == "balanced"
         self.register_buffer("class_weights", counts.mean() / counts if balanced else torch.ones_like(counts))
         self._steps: dict[str, list[_Step]] = {"train": [], "val": []}
-        self._epoch_scores: dict[str, float] = {}
-        self._rises = 0
 
     def on_train_epoch_start(self) -> None:
+        self._epoch_began = time.perf_counter()
         # Dropout then follows from the epoch alone, so a resumed run needs no generator's state.
-        entropy = np.random.SeedSequence([self.seed, len(self.history), self.global_rank, 1])
+        entropy = np.random.SeedSequence([self.seed, len(self.history), self.team.rank, 1])
         seed_torch(int(entropy.generate_state(1)[0]), self.device)
+        if self.config.schedule == "decay-on-rise":
+            rises = sum(
+                after["train/loss"] > before["train/loss"] for before, after in pairwise(self.history)
+            )
+            for group in self.trainer.optimizers[0].param_groups:
+                group["lr"] = self.config.peak_rate * self.config.decay**rises
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         return self._step(batch, "train")
 
+    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+        # Batch-norm statistics drift apart between ranks, and only matter once the epoch is over.
+        if self.team.size > 1 and batch_idx + 1 == self.trainer.num_training_batches:
+            for buffer in self.network.buffers():
+                torch.distributed.broadcast(buffer, src=0)
+
     def validation_step(self, batch: Batch, batch_index: int) -> Tensor:
         return self._step(batch, "val")
 
-    def on_validation_epoch_end(self) -> None:
-        self._summarize("train")
-        self._summarize("val")
-        self.log("val/loss", self._epoch_scores["val/loss"], logger=False)
-
-    def on_train_epoch_end(self) -> None:
-        self._summarize("train")
-        scores, self._epoch_scores = self._epoch_scores, {}
-        groups = self.trainer.optimizers[0].param_groups
-        scores["learning_rate"] = groups[0]["lr"]
-        rose = bool(self.history) and scores["train/loss"] > self.history[-1]["train/loss"]
-        if rose and self.config.schedule == "decay-on-rise":
-            self._rises += 1
-            # The scheduler has already set the rate for the next step.
-            for group in groups:
-                group["lr"] *= self.config.decay
-        self.history.append({"epoch": self.current_epoch + 1, **scores})
+    def finish_epoch(self) -> None:
+        scores = self._summarize("train") | self._summarize("val")
+        self.epoch_seconds = time.perf_counter() - self._epoch_began
+        scores["learning_rate"] = self.trainer.optimizers[0].param_groups[0]["lr"]
+        self.history.append({"epoch": len(self.history) + 1, **scores})
         if self.logger:
-            self.logger.log_metrics(scores, step=self.current_epoch + 1)
+            self.logger.log_metrics(scores, step=len(self.history))
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         optimizer = build_optimizer(self.network.parameters(), self.config, self.device)
+        if self.optimizer_state:
+            # The groups are made afresh, as the device may differ from the one that saved them.
+            optimizer.load_state_dict(optimizer.state_dict() | {"state": self.optimizer_state})
+        if self.config.schedule != "one-cycle":
+            return optimizer
         # Counted here, because the Trainer's own estimate starts a pass over the batches.
-        steps = len(self.trainer.datamodule.train_dataloader()) * self.trainer.max_epochs  # type: ignore
-        share = {
-            "one-cycle": lambda step: one_cycle(step, steps),
-            "constant": lambda step: 1.0,
-            "decay-on-rise": lambda step: self.config.decay**self._rises,
-        }[self.config.schedule]
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, share)
+        per_epoch = len(self.trainer.datamodule.train_dataloader())  # type: ignore[attr-defined]
+        done = per_epoch * len(self.history)
+        steps = done + per_epoch * (self.trainer.max_epochs or 1)
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(done + step, steps))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def _step(self, batch: Batch, stage: str) -> Tensor:
@@ -99,21 +112,23 @@ class ClassifierModule(LightningModule):
         self._steps[stage].append(_Step(losses.detach(), logits.detach().argmax(dim=1), batch.labels))
         return losses.mean()
 
-    def _summarize(self, stage: str) -> None:
+    def _summarize(self, stage: str) -> dict[str, float]:
+        """Over all ranks, so that they all make the same decisions."""
         steps, self._steps[stage] = self._steps[stage], []
         if not steps:
-            return
-        losses, predicted, labels = (torch.cat(column).cpu() for column in zip(*steps, strict=True))
+            return {}
+        own = [torch.cat(column).cpu() for column in zip(*steps, strict=True)]
+        losses, predicted, labels = map(torch.cat, zip(*self.team.gathered(own), strict=True))
         loss = float(losses.mean())
         if not math.isfinite(loss):
             raise HarError(
-                f"The {stage} loss became NaN or infinite in epoch {self.current_epoch + 1}. "
+                f"The {stage} loss became NaN or infinite in epoch {len(self.history) + 1}. "
                 f"Lower training.learning_rate (now {self.config.peak_rate:g}), "
                 "set training.precision=32, or look for extreme values with `har-dl inspect --plot`."
             )
         classes = len(self.class_weights)
         f1 = multiclass_f1_score(predicted, labels, classes, average="none")
-        self._epoch_scores |= {
+        return {
             f"{stage}/loss": loss,
             f"{stage}/accuracy": float(multiclass_accuracy(predicted, labels, classes, average="micro")),
             f"{stage}/macro_f1": float(f1[labels.unique()].mean()),

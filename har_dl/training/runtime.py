@@ -60,6 +60,7 @@ def isolated_fit(seed: int, device: torch.device) -> Iterator[None]:
         undo.enter_context(warnings.catch_warnings())
         for advice in (
             ".*LeafSpec.*",
+            ".*`broadcast_buffers` is deprecated.*",
             ".*GPU available but not used.*",
             ".*smaller than the logging interval.*",
         ):

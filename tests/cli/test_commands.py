@@ -188,5 +188,5 @@ def test_a_stopped_training_does_not_look_like_success(files, tmp_path, stop):
         process.send_signal(stop)
         printed, complaints = process.communicate(timeout=120)
     assert (process.returncode, printed) == (128 + stop, "")
-    assert "Traceback" not in complaints
-    assert not (tmp_path / "run").exists()
+    assert "Traceback" not in complaints and "same command resumes" in complaints
+    assert not (tmp_path / "run/metrics.json").exists()

@@ -85,7 +85,7 @@ def test_weight_counts_equal_those_of_the_description(case):
 def test_a_bidirectional_summary_is_where_each_direction_ends():
     summary = FinalState(3, 5, depth=2, bidirectional=True)
     sequence = torch.randn(4, 20, 3)
-    steps, _ = summary.lstm(sequence)
+    steps, _ = summary.recurrent(sequence)
     torch.testing.assert_close(summary(sequence), torch.cat([steps[:, -1, :5], steps[:, 0, 5:]], dim=1))
 
 

@@ -15,6 +15,7 @@ from har_dl.experiments.scoring import predict_labelled
 from har_dl.models.registry import build_network
 from har_dl.training.fitting import fit
 from har_dl.training.module import ClassifierModule
+from har_dl.training.phase import Surroundings
 from har_dl.training.recipes import one_cycle
 from tests.generated import QUICK, people, session
 
@@ -23,7 +24,7 @@ NOBODY = Dataset([])
 
 
 def quick_fit(settings=None, validation=VALIDATION, **how):
-    return fit(people(3), validation, load_config(QUICK, settings), **how)
+    return fit(people(3), validation, load_config(QUICK, settings), Surroundings(**how))
 
 
 def same_weights(first, second):
@@ -94,7 +95,7 @@ def test_a_loss_that_turns_nan_is_an_error_that_names_the_remedy():
 
 def test_mixed_precision_learns_too():
     assert (
-        quick_fit({"training.precision": "bf16", "training.refit": False, "epochs": 6}).history[-1][
+        quick_fit({"training.precision": "bf16", "training.refit": False, "epochs": 15}).history[-1][
             "val/accuracy"
         ]
         > 0.9
@@ -102,7 +103,7 @@ def test_mixed_precision_learns_too():
 
 
 def test_tensorboard_gets_each_epoch(tmp_path):
-    fitted = quick_fit(log_folder=tmp_path)
+    fitted = quick_fit(logs=tmp_path)
     events = EventAccumulator(str(tmp_path / "fit")).Reload().Scalars("val/loss")
     assert [event.value for event in events] == pytest.approx([epoch["val/loss"] for epoch in fitted.history])
 

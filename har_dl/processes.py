@@ -1,0 +1,124 @@
+"""Child processes that report through their parent's log and never outlive it.
+
+They are started afresh rather than forked, which CUDA and open files would not survive, and not through
+`multiprocessing`, which would run the user's script again.
+"""
+
+import json
+import logging
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import cloudpickle
+
+from har_dl.messages import HarError, log
+
+_SECONDS_TO_STOP = 20
+_START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import har_dl.processes as p; p.serve()"
+
+
+class Child:
+    """Runs `task`, which travels through a pipe: other users can read a command line."""
+
+    def __init__(self, task: Callable[[], object], siblings: int) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.error: str | None = None
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", _START, json.dumps(sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={"OMP_NUM_THREADS": str(max(1, cores // siblings)), **os.environ},
+            # Ctrl-C is for the parent alone, which then stops its children in order.
+            start_new_session=True,
+        )
+        self._talk = threading.Thread(target=self._converse, args=(cloudpickle.dumps(task),), daemon=True)
+        self._talk.start()
+
+    @property
+    def status(self) -> int | None:
+        """None while it runs, and negative if a signal ended it."""
+        if (status := self._process.poll()) is not None:
+            self._talk.join(5)
+        return status
+
+    def failure(self) -> HarError:
+        status = self.status or 0
+        if status < 0:
+            return HarError(f"A worker process was killed by signal {-status}, perhaps for want of memory.")
+        return HarError(self.error or f"A worker process ended with status {status}; its error is above.")
+
+    def ask_to_stop(self) -> None:
+        self._process.terminate()
+
+    def reap(self, deadline: float) -> None:
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(max(0.0, deadline - time.monotonic()))
+        finally:
+            self._process.kill()
+            self._process.wait()
+        self._talk.join(5)
+        for pipe in (self._process.stdin, self._process.stdout):
+            with suppress(OSError):
+                pipe and pipe.close()  # type: ignore[func-returns-value]
+
+    def _converse(self, task: bytes) -> None:
+        assert self._process.stdin and self._process.stdout
+        with suppress(OSError, ValueError):
+            self._process.stdin.write(task)
+            self._process.stdin.flush()
+            for line in self._process.stdout:
+                with suppress(ValueError, TypeError):
+                    level, message = json.loads(line)
+                    if level >= logging.ERROR:
+                        self.error = message
+                    else:
+                        log.log(level, message)
+
+
+@contextmanager
+def children(patience: float = _SECONDS_TO_STOP) -> Iterator[list[Child]]:
+    """A list to put children in. None of them runs when the block has ended."""
+    started: list[Child] = []
+    try:
+        yield started
+    finally:
+        for child in started:
+            child.ask_to_stop()
+        deadline = time.monotonic() + patience
+        for child in started:
+            child.reap(deadline)
+
+
+def serve() -> None:
+    """The child's side."""
+    channel = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            with suppress(OSError):
+                channel.write(json.dumps([record.levelno, record.getMessage()]) + "\n")
+
+    def end_with_the_parent() -> None:
+        os.read(0, 1)  # returns when the parent's end of the pipe closes, however the parent ended
+        os._exit(1)
+
+    log.addHandler(Relay())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        task = pickle.load(sys.stdin.buffer)
+        threading.Thread(target=end_with_the_parent, daemon=True).start()
+        task()
+    except (HarError, OSError, EOFError) as error:
+        log.error(str(error))
+        sys.exit(1)

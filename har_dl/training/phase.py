@@ -1,0 +1,134 @@
+"""One network trained on one DataModule, from the start or from its last finished epoch."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from lightning.pytorch import Callback, LightningModule, Trainer
+
+from har_dl.config import Config
+from har_dl.data.datamodule import WindowDataModule
+from har_dl.devices import explaining_memory_errors
+from har_dl.messages import HarError, counted, log
+from har_dl.models.network import Network
+from har_dl.models.registry import build_network
+from har_dl.training.checkpoints import Checkpoint, History, read_checkpoint, write_checkpoint
+from har_dl.training.early_stopping import EarlyStopping
+from har_dl.training.module import ClassifierModule
+from har_dl.training.progress import ProgressReport
+from har_dl.training.runtime import isolated_fit
+from har_dl.training.team import ALONE, Team
+from har_dl.training.trainer import build_trainer, run_trainer
+
+# Told after each epoch of the network, the history so far, and the epoch's seconds.
+Watcher = Callable[[Network, History, float], None]
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What does not change the model: where logs and checkpoints go, and who watches each epoch."""
+
+    logs: Path | None = None
+    checkpoints: Path | None = None
+    progress: bool = False
+    team: Team = ALONE
+    watch: Watcher | None = None
+
+
+class Trained(NamedTuple):
+    """`seconds` includes the time before an interruption."""
+
+    network: Network
+    history: History
+    seconds: float
+
+
+def train_network(data: WindowDataModule, config: Config, name: str, around: Surroundings) -> Trained:
+    team = around.team
+    device = team.device(config.device)
+    if min(len(data.train_windows) // 2, len(data.validation_windows) or team.size) < team.size:
+        raise HarError(f"There are too few windows to share among {counted(team.size, 'device')}.")
+    file = around.checkpoints / f"{name}.pt" if around.checkpoints and team.leads else None
+    saved = team.from_leader(lambda: read_checkpoint(file))
+    with isolated_fit(config.seed, device), explaining_memory_errors():
+        network = build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
+        if saved:
+            network.load_state_dict(saved["weights"])
+            if "optimizer" not in saved:
+                return Trained(network, saved["history"], saved["seconds"])
+            log.info(f"Resuming the {name} after epoch {len(saved['history'])}.")
+        counts = list(data.train_windows.class_counts.values())
+        module = ClassifierModule(network, config.training, counts, config.seed, team)
+        bar = ProgressReport(name, config.epochs) if around.progress and team.leads else None
+        epochs = _Epochs(module, config, file, bar, around.watch)
+        done = len(saved["history"]) if saved else 0
+        logs = around.logs / name if around.logs and team.leads else None
+        callbacks: list[Callback] = [epochs, bar] if bar else [epochs]
+        trainer = build_trainer(
+            config, team, config.epochs - done, bool(data.validation_windows), callbacks, logs
+        )
+        data.to(device).first_epoch = done
+        if saved:
+            epochs.resume(saved, trainer)
+        else:
+            network.to(device).prepare(batch.inputs for batch in data.plain_batches())
+        run_trainer(trainer, module, data)
+    if epochs.stopping.weights:
+        network.load_state_dict(epochs.stopping.weights)
+    if file:
+        write_checkpoint(file, epochs.result())
+    return Trained(network, module.history, epochs.result()["seconds"])
+
+
+class _Epochs(Callback):
+    """What follows each epoch, in order: scoring, early stopping, the checkpoint, and the watchers."""
+
+    def __init__(
+        self,
+        module: ClassifierModule,
+        config: Config,
+        file: Path | None,
+        bar: ProgressReport | None,
+        watch: Watcher | None,
+    ) -> None:
+        self.stopping = EarlyStopping(config.training.patience)
+        self._module, self._epochs, self._file, self._bar, self._watch = (
+            module,
+            config.epochs,
+            file,
+            bar,
+            watch,
+        )
+        self._began = time.perf_counter()
+
+    def resume(self, saved: Checkpoint, trainer: Trainer) -> None:
+        self._began -= saved["seconds"]
+        self._module.history, self._module.optimizer_state = saved["history"], saved["optimizer"]
+        self.stopping.weights = saved["best_weights"]
+        if saved["precision"]:
+            trainer.precision_plugin.load_state_dict(saved["precision"])
+
+    def result(self) -> Checkpoint:
+        weights = self._module.network.state_dict()
+        return {
+            "history": self._module.history,
+            "seconds": time.perf_counter() - self._began,
+            "weights": weights,
+        }
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        module = self._module
+        module.finish_epoch()
+        trainer.should_stop = self.stopping.should_stop(module.history, module.network)
+        if self._file and not trainer.should_stop and len(module.history) < self._epochs:
+            checkpoint = self.result()
+            checkpoint["best_weights"] = self.stopping.weights
+            checkpoint["optimizer"] = trainer.optimizers[0].state_dict()["state"]
+            checkpoint["precision"] = trainer.precision_plugin.state_dict()
+            write_checkpoint(self._file, checkpoint)
+        if self._bar:
+            self._bar.show(module.history[-1])
+        if self._watch:
+            self._watch(module.network, module.history, module.epoch_seconds)

@@ -1,0 +1,107 @@
+"""The processes that share one training through DDP."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import torch
+import torch.distributed as dist
+from lightning.fabric.plugins.environments.lightning import LightningEnvironment
+
+from har_dl.devices import choose_device
+from har_dl.messages import HarError
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Team:
+    """This process's place among `size` ranks, of which `local_size` are on its machine."""
+
+    rank: int = 0
+    size: int = 1
+    local_rank: int = 0
+    local_size: int = 1
+
+    @property
+    def leads(self) -> bool:
+        return self.rank == 0
+
+    def device(self, name: str) -> torch.device:
+        device = choose_device(name)
+        if self.size == 1 or device.type == "cpu":
+            return device
+        if device.type != "cuda" or ":" in name:
+            raise HarError(
+                f"Several processes cannot share device '{name}'. Use --device cuda, and choose the GPUs "
+                "with CUDA_VISIBLE_DEVICES."
+            )
+        if self.local_size > torch.cuda.device_count():
+            raise HarError(
+                f"{self.local_size} GPUs were asked for, and there are {torch.cuda.device_count()}."
+            )
+        return torch.device("cuda", self.local_rank)
+
+    def from_leader(self, compute: Callable[[], Result]) -> Result:
+        """Compute on the first rank alone, and give every rank the result."""
+        box: list[Any] = [compute() if self.leads else None]
+        if self.size > 1:
+            dist.broadcast_object_list(box)
+        return box[0]
+
+    def gathered(self, own: Result) -> list[Result]:
+        everyone = [own] * self.size
+        if self.size > 1:
+            dist.all_gather_object(everyone, own)
+        return everyone
+
+    @contextmanager
+    def assembled(self, device_name: str, meeting: Path | None = None) -> Iterator[None]:
+        """Join the other ranks, through the file `meeting` or else through torchrun's variables."""
+        if self.size == 1 or dist.is_initialized():
+            yield
+            return
+        device = self.device(device_name)
+        if device.type == "cuda":
+            torch.cuda.set_device(device)
+        store = dist.FileStore(str(meeting), self.size) if meeting else None  # type: ignore[attr-defined]
+        backend = "nccl" if device.type == "cuda" and dist.is_nccl_available() else "gloo"
+        dist.init_process_group(backend, rank=self.rank, world_size=self.size, store=store)
+        # A torchrun job keeps its group: one cannot safely be made twice through the same variables.
+        yield
+        if meeting:
+            dist.destroy_process_group()
+
+
+ALONE = Team()
+
+
+def launched_team() -> Team:
+    """The team that torchrun started, if it did. A plain SLURM or MPI task is on its own."""
+    if "TORCHELASTIC_RUN_ID" not in os.environ:
+        return ALONE
+    return Team(*(int(os.environ[name]) for name in ("RANK", "WORLD_SIZE", "LOCAL_RANK", "LOCAL_WORLD_SIZE")))
+
+
+class TeamEnvironment(LightningEnvironment):
+    """Tells Lightning the ranks, so that it starts no process and takes no hint from SLURM or MPI."""
+
+    def __init__(self, team: Team) -> None:
+        super().__init__()
+        self._team = team
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        return True
+
+    def local_rank(self) -> int:
+        return self._team.local_rank
+
+    def node_rank(self) -> int:
+        return self._team.rank // self._team.local_size
+
+    def teardown(self) -> None:
+        """Lightning's own would delete torchrun's WORLD_SIZE."""
