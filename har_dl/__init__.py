@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from har_dl.data.store import write_store as write_store
     from har_dl.data.summary import summarize as summarize
     from har_dl.experiments.evaluation import evaluate as evaluate
-    from har_dl.experiments.protocol_runs import crossval as crossval
-    from har_dl.experiments.protocol_runs import train as train
+    from har_dl.jobs import crossval as crossval
+    from har_dl.jobs import search as search
+    from har_dl.jobs import train as train
     from har_dl.messages import HarError as HarError
     from har_dl.models.network import Network as Network
     from har_dl.recognition.prediction import predict as predict
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from har_dl.reports.metrics import Scores as Scores
     from har_dl.reports.recording_plot import plot_recording as plot_recording
     from har_dl.reports.run import Run as Run
+    from har_dl.reports.study import Study as Study
     from har_dl.sources.reading import read as read
 
 _HOMES = {
@@ -39,16 +41,18 @@ _HOMES = {
     "Run": "reports.run",
     "Scores": "reports.metrics",
     "Stream": "data.recording",
+    "Study": "reports.study",
     "Timeline": "recognition.timeline",
     "WindowDataModule": "data.datamodule",
     "available": "reports.catalog",
-    "crossval": "experiments.protocol_runs",
+    "crossval": "jobs",
     "evaluate": "experiments.evaluation",
     "plot_recording": "reports.recording_plot",
     "predict": "recognition.prediction",
     "read": "sources.reading",
+    "search": "jobs",
     "summarize": "data.summary",
-    "train": "experiments.protocol_runs",
+    "train": "jobs",
     "write_store": "data.store",
 }
 

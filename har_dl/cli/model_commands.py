@@ -1,7 +1,8 @@
-"""`train`, `crossval`, `evaluate`, `predict` and `list`."""
+"""`train`, `crossval`, `search`, `evaluate`, `predict` and `list`."""
 
+import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -14,8 +15,8 @@ from har_dl.files import print_csv, write_csv
 from har_dl.messages import collected_warnings, log
 
 
-def _training_command(name: str, purpose: str) -> Callable[..., None]:
-    """`train` and `crossval` take the same flags."""
+def _training_command(name: str, purpose: str, without: Collection[str] = ()) -> Callable[..., None]:
+    """`train`, `crossval` and `search` take the same flags, but for those that are `without`."""
 
     def command(
         config: options.ConfigFile = None,
@@ -31,6 +32,10 @@ def _training_command(name: str, purpose: str) -> Callable[..., None]:
         epochs: options.Epochs = None,
         seed: options.Seed = None,
         device: options.Device = None,
+        devices: options.Devices = None,
+        trials: options.Trials = None,
+        workers: options.Workers = None,
+        storage: options.Storage = None,
         out: options.Out = None,
         settings: options.Settings = None,
         as_json: options.Json = False,
@@ -49,18 +54,32 @@ def _training_command(name: str, purpose: str) -> Callable[..., None]:
             epochs=epochs,
             seed=seed,
             device=device,
+            devices=devices,
+            trials=trials,
+            workers=workers,
+            storage=storage,
             out=out,
             settings={key: value for key, value in reading.items() if value is not None}
             | parse_assignments(settings or ()),
         )
-        _show_run(run, as_json)
+        from har_dl.training.team import launched_team
 
+        if name == "search":
+            terminal.print_json(run.to_dict()) if as_json else printing.print_study(run)
+        elif launched_team().leads:
+            _show_run(run, as_json)
+
+    kept = [each for each in inspect.signature(command).parameters.values() if each.name not in without]
+    command.__signature__ = inspect.Signature(kept)  # type: ignore[attr-defined]
     command.__name__, command.__doc__ = name, purpose
     return command
 
 
-train = _training_command("train", "Fit one model and score it on unseen subjects.")
+train = _training_command(
+    "train", "Fit one model and score it on unseen subjects.", ("trials", "workers", "storage")
+)
 crossval = _training_command("crossval", "Fit and score a model for each fold of subjects.")
+search = _training_command("search", "Search settings with Optuna, then refit and test the best.", ("folds",))
 
 
 def evaluate(

@@ -37,7 +37,13 @@ Seed = Annotated[
     int | None, Option(metavar="N", help="Seeds weights, shuffling and augmentation, not the split.")
 ]
 Device = Annotated[str | None, Option(metavar="NAME", help="auto (the default), cpu, cuda, cuda:N or mps.")]
-Out = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="A new or empty folder for the run.")]
+Devices = Annotated[int | None, Option(metavar="N", help="Train one model on N GPUs of this machine.")]
+Trials = Annotated[
+    int | None, Option(metavar="N", help="A study's total. In crossval, it searches inside each fold.")
+]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes that run trials, as one per GPU.")]
+Storage = Annotated[str | None, Option(metavar="URL", help="A postgresql:// URL, to share a study.")]
+Out = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="A new folder, or one to resume.")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any config key, as in window.seconds=4. May be repeated."),

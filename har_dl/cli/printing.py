@@ -8,7 +8,7 @@ from har_dl.cli.terminal import print_line, print_table
 from har_dl.messages import counted, listing, log
 
 if TYPE_CHECKING:
-    from har_dl import Run, Timeline
+    from har_dl import Run, Study, Timeline
 
 
 def print_dataset(summary: dict[str, Any]) -> None:
@@ -81,6 +81,34 @@ def print_run(run: "Run") -> None:
         print_line(f"Model: {run.folds[0].model}")
     if run.report:
         print_line(f"Report: {run.report}")
+
+
+def print_study(study: "Study") -> None:
+    from har_dl.reports.study import BEST_NAME, describe_params
+
+    print_table(
+        ("", "Settings", "Trial", f"Validation {study.metric}", "Weights"),
+        (
+            (
+                title,
+                describe_params(trial.params),
+                trial.number,
+                f"{trial.score:.1%}",
+                f"{trial.weights or 0:,}",
+            )
+            for title, trial in (("Best", study.best), ("Simplest near it", study.simplest))
+        ),
+        text_columns=2,
+    )
+    print_line(f"\nTrials: {listing(f'{count} {state}' for state, count in study.counts.items())}.")
+    if test := study.test:
+        mixed = ", which mixes subjects" if study.mixes_subjects else ""
+        scores = f"accuracy {test['accuracy']:.1%}, macro-F1 {test['macro_f1']:.1%}"
+        print_line(
+            f"Test {scores}, on {counted(test['windows'], 'window')} (protocol {study.protocol}{mixed}).",
+            "bold",
+        )
+    print_line(f"Model: {study.model}\nConfig: {study.folder / BEST_NAME}\nReport: {study.report}")
 
 
 def print_time_per_activity(timelines: Sequence["Timeline"]) -> None:

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError, listing
 
+BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#8a8f98"
+
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 

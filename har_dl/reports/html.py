@@ -1,16 +1,43 @@
-"""A run as one HTML page that needs no other file and no network."""
+"""Results as single HTML pages that need no other file and no network."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import jinja2
 
-from har_dl.reports import run_figures
-from har_dl.reports.run import Run
+from har_dl.reports import run_figures, study_figures
+from har_dl.reports.run import REPORT_NAME, Run
+from har_dl.reports.study import Study, describe_params
 
 
 def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:
+    return render(
+        "run",
+        run=run,
+        scores=run.scores,
+        config=config,
+        versions=versions,
+        curves=run.folds and run_figures.learning_curves([fold.fit for fold in run.folds]),
+        subjects=run.scores.per_subject and run_figures.subject_scores(run.scores),
+    )
+
+
+def render_study(study: Study) -> str:
+    final = f"final-{study.best.number}/{REPORT_NAME}"
+    return render(
+        "study",
+        study=study,
+        every=[("", trial) for trial in study.trials],
+        final=(study.folder / final).exists() and final,
+        history=study_figures.history(study),
+        front=study_figures.front(study),
+        importances=study.importances and study_figures.importances(study),
+    )
+
+
+def render(page: str, **content: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("har_dl.reports", "."),
+        loader=jinja2.PackageLoader("har_dl.reports"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -19,11 +46,4 @@ def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:
     environment.filters["percent"] = lambda value: "n/a" if value is None else f"{value:.1%}"
     environment.filters["decimal"] = lambda value: "n/a" if value is None else f"{value:.3f}"
     environment.filters["grouped"] = "{:,}".format
-    return environment.get_template("report.html.jinja").render(
-        run=run,
-        scores=run.scores,
-        config=config,
-        versions=versions,
-        curves=run.folds and run_figures.learning_curves([fold.fit for fold in run.folds]),
-        subjects=run.scores.per_subject and run_figures.subject_scores(run.scores),
-    )
+    return environment.get_template(f"{page}.html.jinja").render(describe=describe_params, **content)

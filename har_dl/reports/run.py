@@ -21,6 +21,7 @@ class Fold:
     scores: Scores
     model: Path
     fit: Fit = field(repr=False)
+    chosen: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -34,7 +35,7 @@ class Fold:
             "refit_epochs": len(self.fit.refit_history),
             "fit_seconds": self.fit.seconds,
             "model": str(self.model),
-        }
+        } | ({"best_params": self.chosen} if self.chosen else {})
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from har_dl.reports.drawing import as_data_url, new_figure, shortened
+from har_dl.reports.drawing import BLUE, GREY, ORANGE, as_data_url, new_figure, shortened
 from har_dl.reports.metrics import Scores
 from har_dl.training.fitting import Fit
-
-_BLUE, _ORANGE, _GREY = "#2166ac", "#d95f02", "#8a8f98"
 
 
 def learning_curves(fits: Sequence[Fit]) -> str:
@@ -17,9 +15,9 @@ def learning_curves(fits: Sequence[Fit]) -> str:
             legend = {}
             for fit in fits:
                 for title, history, key, colour, style in (
-                    ("refit", fit.refit_history, f"train/{score}", _GREY, ":"),
-                    ("training", fit.history, f"train/{score}", _BLUE, "-"),
-                    ("validation", fit.history, f"val/{score}", _ORANGE, "-"),
+                    ("refit", fit.refit_history, f"train/{score}", GREY, ":"),
+                    ("training", fit.history, f"train/{score}", BLUE, "-"),
+                    ("validation", fit.history, f"val/{score}", ORANGE, "-"),
                 ):
                     if history and key in history[0]:
                         points = [epoch["epoch"] for epoch in history], [epoch[key] for epoch in history]
@@ -52,7 +50,7 @@ def subject_scores(scores: Scores) -> str:
             [each.macro_f1 for _, each in ranked],
             rows,
             "D",
-            color=_ORANGE,
+            color=ORANGE,
             ms=4,
             label="macro-F1",
             clip_on=False,

@@ -1,0 +1,80 @@
+"""`train`, `crossval` and `search`, from a config and flags."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Unpack
+
+from har_dl.config import Config
+from har_dl.devices import choose_device
+from har_dl.experiments.planning import ConfigSource, Options, Plan, config_from, make_plan
+from har_dl.experiments.protocol_runs import Chooser, run_plan
+from har_dl.experiments.run_folder import check_unused
+from har_dl.messages import HarError, collected_warnings, log, quietly
+from har_dl.reports.run import Run
+from har_dl.training.team import launched_team
+
+if TYPE_CHECKING:
+    from har_dl.reports.study import Study
+
+
+def train(config: ConfigSource = None, *, progress: bool = True, **options: Unpack[Options]) -> Run:
+    """Fit one model, score it on unseen subjects, and write a run folder.
+
+    `config` is a YAML file or a mapping of the same keys. With nothing given, this trains the default
+    network on the built-in `watch` data. An interrupted run resumes when it is started again.
+    """
+    return _run("train", config_from(config, options), options, progress)
+
+
+def crossval(config: ConfigSource = None, *, progress: bool = True, **options: Unpack[Options]) -> Run:
+    """Like `train`, for each fold of the protocol (by default `group-kfold`); the scores are pooled.
+
+    With `trials`, or a config that has `search.trials` or `search.space`, each fold runs its own search.
+    """
+    return _run("crossval", config_from(config, options), options, progress)
+
+
+def search(config: ConfigSource = None, *, progress: bool = True, **options: Unpack[Options]) -> "Study":
+    """Search settings on validation subjects, then refit the best and score it once on the test subjects.
+
+    Run again, it resumes the study until there are `trials` in all.
+    """
+    from har_dl.studies.running import run_study
+
+    given = config_from(config, options)
+    _refuse_torchrun()
+    with collected_warnings() as warnings:
+        return run_study(_planned(given, options, "search"), warnings, progress)
+
+
+def _run(command: str, config: Config, options: Options, progress: bool) -> Run:
+    team = launched_team()
+    searches = bool(config.search.trials or config.search.space)
+    if searches and command == "train":
+        raise HarError(
+            "This config describes a search. Run it with `search`, or train its study's best.yaml."
+        )
+    choose: Chooser | None = None
+    if searches:
+        from har_dl.studies.running import choose_settings
+
+        _refuse_torchrun()
+        choose = partial(choose_settings, progress=progress)
+    if team.leads:
+        check_unused(config.out, may_resume=True)
+    with collected_warnings() as warnings, quietly(not team.leads), team.assembled(config.device):
+        return run_plan(_planned(config, options, command), command, warnings, progress, team, choose)
+
+
+def _planned(config: Config, options: Options, command: str) -> Plan:
+    plan = make_plan(config, options.get("data"), command)
+    credit = f" ({plan.dataset.credit})" if plan.dataset.credit else ""
+    device = choose_device(config.device)
+    log.info(f"Data: {plan.dataset.name}{credit}. Protocol: {plan.protocol}. Device: {device}.")
+    return plan
+
+
+def _refuse_torchrun() -> None:
+    if launched_team().size > 1:
+        raise HarError(
+            "A search does not run under torchrun. Use --workers, and --storage for several machines."
+        )

@@ -1,0 +1,147 @@
+"""The study as its workers share it: who runs which trial, and how many are left."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from har_dl.config import Config
+from har_dl.experiments.run_folder import differences
+from har_dl.messages import HarError, check_format_version, listing, log
+from har_dl.studies.proposals import Proposer
+from har_dl.studies.space import Space
+from har_dl.studies.storage import Backend
+
+VERSION = 1
+REASON = "reason"
+# Marks a trial that failed through no fault of its own. It does not count, and runs again.
+REPLACED = "replaced"
+
+_DEATHS = "deaths"
+_MOST_DEATHS = 3
+_STUDY_KEY = "har_dl"
+
+
+def check_same_study(saved: Mapping[str, Any], identity: Mapping[str, Any], where: str) -> None:
+    check_format_version(saved.get("format_version"), VERSION, f"The study in {where}")
+    if changed := differences(saved.get("identity"), json.loads(json.dumps(identity))):
+        raise HarError(
+            f"The study in {where} was started with other settings, so its trials cannot be compared with "
+            f"new ones. What changed: {listing(changed)}. Restore that, or start another study with a new "
+            "--out (and a new search.study, if you named one)."
+        )
+
+
+class Ledger:
+    def __init__(
+        self, backend: Backend, name: str, identity: Mapping[str, Any], space: Space, config: Config
+    ) -> None:
+        self._backend, self._space = backend, space
+        self._proposer = Proposer(space, config)
+        self._prefix = hashlib.sha256(name.encode()).hexdigest()[:8]
+        self.total = self._proposer.total
+        self.address = backend.address
+        with self.holding("claim"):
+            self.study = optuna.create_study(
+                storage=backend.storage,
+                study_name=name,
+                directions=["maximize", "minimize"] if config.search.cost else ["maximize"],
+                pruner=_pruner(config, space),
+                load_if_exists=True,
+            )
+            if saved := self.study.user_attrs.get(_STUDY_KEY):
+                check_same_study(saved, identity, backend.address)
+            elif self.trials():
+                raise HarError(
+                    f"The study '{name}' in {backend.address} is not har_dl's. Set another search.study."
+                )
+            else:
+                self.study.set_user_attr(_STUDY_KEY, {"format_version": VERSION, "identity": identity})
+
+    def holding(self, name: str) -> AbstractContextManager[object]:
+        return self._backend.hold(f"{self._prefix}-{name}")
+
+    def trials(self) -> list[FrozenTrial]:
+        return self.study.get_trials(deepcopy=False)
+
+    def finished(self) -> int:
+        return sum(each.state.is_finished() and REPLACED not in each.user_attrs for each in self.trials())
+
+    def others_are_running(self) -> bool:
+        with self.holding("claim"):
+            self._bury_the_dead()
+            return any(each.state == TrialState.RUNNING for each in self.trials())
+
+    @contextmanager
+    def next_trial(self) -> Iterator[optuna.Trial | None]:
+        """A trial with its parameters set, or None if the study's total is finished or running."""
+        with ExitStack() as stack:
+            with self.holding("claim"):
+                self._bury_the_dead()
+                if trial := self._ask():
+                    stack.enter_context(self.holding(f"trial-{trial.number}"))
+            try:
+                yield trial
+            except (KeyboardInterrupt, SystemExit):
+                if trial and not self.trials()[trial.number].state.is_finished():
+                    with self.holding("claim"):
+                        self._fail_and_replace(self.trials()[trial.number], "It was interrupted.", died=False)
+                raise
+
+    def _ask(self) -> optuna.Trial | None:
+        trials = self.trials()
+        started = [
+            each for each in trials if each.state != TrialState.WAITING and REPLACED not in each.user_attrs
+        ]
+        if len(started) >= self.total:
+            return None
+        if not any(each.state == TrialState.WAITING for each in trials):
+            # A replaced trial whose successor was never queued is no bar to its settings.
+            params = self._proposer.propose(self.study, started)
+            self.study.enqueue_trial(params, {"planned": params})
+        trial = self.study.ask()
+        # A trial that someone queued from outside may leave keys open; Optuna's sampler then fills them.
+        self._space.draw(lambda each: each.suggest(trial))
+        return trial
+
+    def _bury_the_dead(self) -> None:
+        for trial in self.trials():
+            running = trial.state == TrialState.RUNNING
+            # The second look is for a trial that finished since the first.
+            if (
+                running
+                and not self._backend.is_held(f"{self._prefix}-trial-{trial.number}")
+                and not (latest := self.trials()[trial.number]).state.is_finished()
+            ):
+                self._fail_and_replace(latest, "Its worker was killed.", died=True)
+
+    def _fail_and_replace(self, trial: FrozenTrial, reason: str, died: bool) -> None:
+        storage, deaths = self._backend.storage, trial.user_attrs.get(_DEATHS, 0) + died
+        again = deaths < _MOST_DEATHS
+        if not again:
+            reason = f"Its worker was killed {deaths} times, perhaps for want of memory."
+        storage.set_trial_user_attr(trial._trial_id, REASON, reason)
+        if again:
+            storage.set_trial_user_attr(trial._trial_id, REPLACED, True)
+        self.study.tell(trial.number, state=TrialState.FAIL)
+        if again:
+            params = trial.user_attrs.get("planned", trial.params)
+            self.study.enqueue_trial(params, {"planned": params, _DEATHS: deaths})
+        log.info(f"Trial {trial.number} failed. {reason}" + (" It will run again." if again else ""))
+
+
+def _pruner(config: Config, space: Space) -> optuna.pruners.BasePruner:
+    name = config.search.pruner
+    if name == "auto":
+        name = "none" if config.search.sampler == "grid" or config.search.cost else "median"
+    # The first epochs of a cycle are its warm-up, and tell little.
+    warm_up = max(1, config.epochs // 5)
+    if name == "hyperband":
+        return optuna.pruners.HyperbandPruner(warm_up, max(warm_up, space.most_epochs * config.search.folds))
+    if name == "median":
+        return optuna.pruners.MedianPruner(n_startup_trials=3, n_warmup_steps=warm_up)
+    return optuna.pruners.NopPruner()

@@ -1,0 +1,147 @@
+"""One trial: trained on each inner fold and scored on validation data. It never sees test data."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import optuna
+import torch
+from sklearn.metrics import f1_score
+
+from har_dl.config import Config
+from har_dl.data.datamodule import WindowDataModule
+from har_dl.data.parts import Split
+from har_dl.data.streams import ColumnCache, flatten
+from har_dl.data.subject_splits import inner_folds
+from har_dl.data.windows import NO_LABEL, no_window_fits, sliding_windows
+from har_dl.devices import choose_device
+from har_dl.experiments.planning import Plan
+from har_dl.messages import HarError
+from har_dl.models.network import Network
+from har_dl.studies.moments import Moments
+from har_dl.studies.space import Space
+from har_dl.training.checkpoints import History
+from har_dl.training.early_stopping import best_epoch
+from har_dl.training.fitting import windows_for
+from har_dl.training.phase import Surroundings, train_network
+
+_CHANGE_THE_WINDOWS = ("window.", "sensors.", "clean.", "data.sensors", "model.sensor_dropout")
+_LATENCY_RUNS = 30
+
+Scorer = Callable[[Network, History], float]
+
+
+@dataclass
+class Outcome:
+    """`curve` has the running score by step. `training_seconds` is the time inside epochs."""
+
+    curve: dict[int, float]
+    score: float | None = None
+    weights: int | None = None
+    latency_ms: float | None = None
+    training_seconds: float = 0.0
+
+
+def scores_by_moment(space: Space) -> bool:
+    return any(key.startswith(_CHANGE_THE_WINDOWS) and key != "window.train_step" for key in space.keys)
+
+
+def validation_folds(plan: Plan, split: Split, space: Space) -> list[Split]:
+    folds = plan.config.search.folds
+    if plan.mixes_subjects and folds > 1:
+        raise HarError(f"search.folds splits by subject, which protocol '{plan.protocol}' does not.")
+    cuts_differ = scores_by_moment(space) if plan.protocol == "stratified-kfold" else False
+    if cuts_differ or (plan.mixes_subjects and any(key.startswith("clean.") for key in space.keys)):
+        raise HarError(
+            f"Under protocol '{plan.protocol}', searching the windows or the cleaning would move test data "
+            "into training. Split by subject, or run one study for each value."
+        )
+    if folds > 1:
+        return inner_folds([*split.train, *split.validation], folds, plan.config.split.seed)
+    if not plan.config.split.val_fraction and not split.validation:
+        raise HarError("A search needs validation data. Set split.val_fraction above 0, or search.folds=3.")
+    return [Split(split.train, split.validation, ()) if not plan.mixes_subjects else split]
+
+
+class Objective:
+    """It keeps the resampled streams, on the device too, from one trial to the next."""
+
+    def __init__(self, plan: Plan, split: Split, space: Space) -> None:
+        self._plan, self._space = plan, space
+        self._folds = validation_folds(plan, split, space)
+        self._cache: ColumnCache = {}
+
+    def run(self, trial: optuna.Trial, outcome: Outcome) -> None:
+        """`outcome` is filled as the trial goes, so that a pruned or failed one leaves its part."""
+        chosen = self._space.by_key(trial.params)
+        plan = self._plan.varied(self._space.unset_for(chosen) | chosen)
+        scores: list[float] = []
+        for fold in self._folds:
+            scores.append(self._run_fold(plan, fold, scores, trial, outcome))
+        outcome.score = statistics.fmean(scores)
+
+    def _run_fold(
+        self, plan: Plan, fold: Split, earlier: list[float], trial: optuna.Trial, outcome: Outcome
+    ) -> float:
+        config = plan.config
+        data = windows_for(plan.part(fold, "train"), plan.part(fold, "validation"), config, self._cache)
+        if not len(data.validation_windows):
+            raise no_window_fits(data.validation_windows.streams, "the validation data", data.classes)
+        score = self._scorer(fold, data)
+        by_epoch: list[float] = []
+
+        def watch(network: Network, history: History, seconds: float) -> None:
+            by_epoch.append(score(network, history))
+            step = len(earlier) * self._space.most_epochs + len(history)
+            outcome.curve[step] = statistics.fmean([*earlier, by_epoch[-1]])
+            outcome.weights = sum(each.numel() for each in network.parameters())
+            outcome.training_seconds += seconds
+            if not config.search.cost:
+                trial.report(outcome.curve[step], step)
+                last = len(history) == config.epochs and fold is self._folds[-1]
+                if not last and trial.should_prune():
+                    raise optuna.TrialPruned
+
+        network, history, _ = train_network(data, config, "trial", Surroundings(watch=watch))
+        if config.search.cost == "latency" and not earlier:
+            outcome.latency_ms = _latency_ms(network, data, config)
+        # The epoch that early stopping keeps, as in `train`, rather than the luckiest.
+        return by_epoch[(best_epoch(history) or len(history)) - 1]
+
+    def _scorer(self, fold: Split, data: WindowDataModule) -> Scorer:
+        metric, classes = self._plan.config.search.metric, self._plan.classes
+        if not scores_by_moment(self._space):
+            return lambda _, history: history[-1][f"val/{metric}"]
+        moments = Moments(self._plan.part(fold, "validation"), classes)
+        windows = sliding_windows(flatten(data.validation_windows.streams.recordings, data.spec, self._cache))
+        rows = moments.nearest(windows)
+        codes = np.array([classes.index(name) for name in data.classes])
+
+        def score(network: Network, _: History) -> float:
+            network.eval()
+            with torch.no_grad():
+                answers = torch.cat([network(batch.inputs).argmax(dim=1) for batch in data.in_order(windows)])
+            network.train()
+            predicted = np.where(rows == NO_LABEL, NO_LABEL, codes[answers.cpu().numpy()][rows])
+            if metric == "accuracy":
+                return float(np.mean(predicted == moments.truth))
+            present = np.unique(moments.truth)
+            return float(f1_score(moments.truth, predicted, labels=present, average="macro", zero_division=0))
+
+        return score
+
+
+@torch.no_grad()
+def _latency_ms(network: Network, data: WindowDataModule, config: Config) -> float:
+    """The median time for one window, with its answer back on the host."""
+    device = choose_device(config.device)
+    window = {name: torch.zeros(1, *shape, device=device) for name, shape in data.spec.shapes.items()}
+    network.to(device).eval()
+    times = []
+    for _ in range(2 * _LATENCY_RUNS):
+        began = time.perf_counter()
+        network(window).cpu()
+        times.append(time.perf_counter() - began)
+    return 1000 * statistics.median(times[_LATENCY_RUNS:])

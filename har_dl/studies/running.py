@@ -1,0 +1,202 @@
+"""A study from start to end: its folder, its trials, and the one scoring of its best model."""
+
+import math
+import os
+import shutil
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from har_dl.data.parts import Split
+from har_dl.experiments import run_folder
+from har_dl.experiments.planning import Plan, data_digest, digest
+from har_dl.experiments.protocol_runs import run_plan, settings_that_matter
+from har_dl.files import atomic_path, file_name_for, read_json, write_csv, write_json, write_text
+from har_dl.messages import HarError, counted, log
+from har_dl.recognition.model_file import FILE_NAME
+from har_dl.reports.html import render_study
+from har_dl.reports.run import REPORT_NAME
+from har_dl.reports.study import BEST_NAME, Study, Trial, describe_params
+from har_dl.studies import results
+from har_dl.studies.ledger import VERSION, Ledger, check_same_study
+from har_dl.studies.objective import scores_by_moment, validation_folds
+from har_dl.studies.proposals import Proposer
+from har_dl.studies.space import Space
+from har_dl.studies.storage import STORAGE_VARIABLE, check_url
+from har_dl.studies.workers import Assignment, open_ledger, run_trials
+
+_STUDY_FILE = "study.json"
+_FINALS = "finals"
+
+
+def run_study(plan: Plan, warnings: list[str], progress: bool) -> Study:
+    (split,) = plan.splits
+    out = Path(plan.config.out).expanduser().absolute() if plan.config.out else None
+    with _searched(plan, split, out, progress) as (job, space, ledger):
+        trials = results.finished_trials(ledger, space)
+        study = _study(plan, job, space, ledger, trials, warnings)
+        best = plan.varied(space.unset_for(study.best.params) | study.best.params)
+        run_folder.write_yaml(job.folder / BEST_NAME, _for_train(best, split))
+        with ledger.holding("final"):
+            final = _final(best, study.best, job, ledger, warnings)
+    study = replace(study, test=final["test"], model=Path(final["model"]))
+    _write_report(study)
+    return study
+
+
+def choose_settings(plan: Plan, split: Split, folder: Path, progress: bool) -> dict[str, Any]:
+    """A search inside one fold of a cross-validation."""
+    if name := plan.config.search.study:
+        plan = replace(plan, config=plan.config.updated("search", study=f"{name}-fold-{folder.name}"))
+    with _searched(plan, split, folder / "search", progress) as (job, space, ledger):
+        study = _study(plan, job, space, ledger, results.finished_trials(ledger, space), [])
+    _write_report(study)
+    log.info(f"Chosen: {describe_params(study.best.params)}.")
+    return space.unset_for(study.best.params) | study.best.params
+
+
+@contextmanager
+def _searched(
+    plan: Plan, split: Split, folder: Path | None, progress: bool
+) -> Iterator[tuple[Assignment, Space, Ledger]]:
+    storage = plan.config.search.storage or os.environ.get(STORAGE_VARIABLE) or None
+    plan = replace(plan, config=plan.config.updated("search", storage=storage))
+    search, space = plan.config.search, Space(plan.given)
+    _check(plan, split, space)
+    identity = settings_that_matter(plan.config, searches=True)
+    identity["search"] = identity.get("search", {}) | {"space": space.describe()}
+    identity["recordings"] = data_digest(plan.dataset, sealed=() if plan.mixes_subjects else split.test)
+    identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
+    title = f"{file_name_for(plan.dataset.name)[:40]}-search"
+    name = (storage and search.study) or f"{title}-{digest(identity)[:8]}"
+    folder = folder or run_folder.DEFAULT_HOME.absolute() / file_name_for(name)
+    if (folder / _STUDY_FILE).exists() and not (storage and search.study):
+        # The data may have been renamed since, and the study is still the same.
+        name = str(read_json(folder / _STUDY_FILE).get("name", name))
+    deadline = time.time() + 3600 * search.hours if search.hours else math.inf
+    job = Assignment(split, folder, name, identity, deadline, progress)
+    _check_folder(job, shared=bool(storage))
+    if not storage:
+        _mark_folder(job, shared=False)
+    with open_ledger(plan, job, space) as ledger:
+        # Only now: a server that cannot be reached leaves nothing behind.
+        if storage:
+            _mark_folder(job, shared=True)
+        done = f", of which {ledger.finished()} are finished" if ledger.finished() else ""
+        log.info(f"Study '{name}' in {ledger.address}: {counted(ledger.total, 'trial')}{done}.")
+        try:
+            run_trials(plan, job, space, ledger)
+        except (KeyboardInterrupt, SystemExit):
+            log.info("Stopped. Finished trials are kept, and the same command resumes the study.")
+            raise
+        yield job, space, ledger
+
+
+def _check(plan: Plan, split: Split, space: Space) -> None:
+    """All that can be refused before a file is written."""
+    search = plan.config.search
+    check_url(search.storage)
+    validation_folds(plan, split, space)
+    Proposer(space, plan.config)
+    if search.cost and search.pruner not in ("auto", "none"):
+        raise HarError("Pruning would cut the small models that search.cost looks for. Drop search.pruner.")
+
+
+def _check_folder(job: Assignment, shared: bool) -> None:
+    file = job.folder / _STUDY_FILE
+    if file.exists():
+        saved = read_json(file)
+        check_same_study(saved, job.identity, str(job.folder))
+        if saved.get("shared") != shared:
+            remedy = "Leave out --storage" if shared else "Give its --storage"
+            raise HarError(
+                f"The study in {job.folder} keeps its trials elsewhere. {remedy}, or give a new --out."
+            )
+        return
+    # Another worker of the same study may be writing this very file.
+    written = any(not each.name.endswith(".partial") for each in job.folder.glob("*"))
+    if (written or job.folder.is_file()) and not file.exists():
+        run_folder.check_unused(job.folder)
+
+
+def _mark_folder(job: Assignment, shared: bool) -> None:
+    content = {"format_version": VERSION, "name": job.name, "shared": shared, "identity": job.identity}
+    write_json(job.folder / _STUDY_FILE, content)
+
+
+def _study(
+    plan: Plan, job: Assignment, space: Space, ledger: Ledger, trials: list[Trial], warnings: list[str]
+) -> Study:
+    search = plan.config.search
+    return Study(
+        name=job.name,
+        storage=ledger.address,
+        folder=job.folder,
+        data=plan.dataset.name,
+        protocol=plan.protocol,
+        mixes_subjects=plan.mixes_subjects,
+        metric=search.metric,
+        by_moment=scores_by_moment(space),
+        cost=search.cost or "weights",
+        tolerance=search.tolerance,
+        trials=trials,
+        best=results.best_of(trials),
+        importances=results.importances(ledger),
+        warnings=warnings,
+    )
+
+
+def _for_train(best: Plan, split: Split) -> dict[str, Any]:
+    """With the test subjects named, because other settings could make `holdout` draw others."""
+    settings = best.config.model_dump(exclude={"search", "out"})
+    return settings | ({"test_subjects": list(split.test)} if best.protocol == "holdout" else {})
+
+
+def _final(best: Plan, trial: Trial, job: Assignment, ledger: Ledger, warnings: list[str]) -> dict[str, Any]:
+    """Refit and score the best trial, unless this or another machine already has."""
+    finals = ledger.study.user_attrs.get(_FINALS, {})
+    if (final := finals.get(str(trial.number))) is None:
+        home = job.folder / f"final-{trial.number}"
+        if not (home / run_folder.METRICS_NAME).exists():
+            log.info(f"Refitting trial {trial.number}: {describe_params(trial.params)}.")
+            run_plan(
+                replace(best, config=best.config.model_copy(update={"out": str(home)})),
+                "train",
+                warnings,
+                job.progress,
+            )
+        scores = read_json(home / run_folder.METRICS_NAME)
+        test = {
+            key: scores[key]
+            for key in ("accuracy", "macro_f1", "windows", "protocol", "per_subject", "report")
+        }
+        final = finals[str(trial.number)] = {
+            "test": test,
+            "model": str(home / FILE_NAME),
+            "host": socket.gethostname(),
+        }
+        ledger.study.set_user_attr(_FINALS, finals)
+    if len(finals) > 1:
+        log.warning(
+            f"The test data has now scored {len(finals)} models of this study. Choosing among them by that "
+            "score would make it too high."
+        )
+    here = job.folder / f"final-{trial.number}" / FILE_NAME
+    if source := next((file for file in (here, Path(final["model"])) if file.is_file()), None):
+        with atomic_path(job.folder / FILE_NAME) as partial:
+            shutil.copyfile(source, partial)
+        return final | {"model": str(job.folder / FILE_NAME)}
+    log.warning(
+        f"The best model was saved on {final['host']}, and is not here. Copy it, or make it again with: "
+        f"har-dl train {job.folder / BEST_NAME}"
+    )
+    return final
+
+
+def _write_report(study: Study) -> None:
+    write_csv(study.folder / "trials.csv", study.rows())
+    write_text(study.folder / REPORT_NAME, render_study(study))

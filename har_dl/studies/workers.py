@@ -1,0 +1,167 @@
+"""Running a study's trials, here or in several processes."""
+
+import gc
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import optuna
+import torch
+from optuna.trial import TrialState
+
+from har_dl.data.parts import Split
+from har_dl.devices import choose_device
+from har_dl.experiments.planning import Plan, PlanParcel
+from har_dl.experiments.run_folder import TENSORBOARD_NAME
+from har_dl.messages import HarError, collected_warnings, log, quietly
+from har_dl.processes import Child, children
+from har_dl.reports.hparams import write_hparams
+from har_dl.reports.study import describe_params
+from har_dl.studies.ledger import REASON, Ledger
+from har_dl.studies.objective import Objective, Outcome
+from har_dl.studies.space import Space
+from har_dl.studies.storage import open_backend
+
+_POLL_SECONDS = 0.2
+_RESTARTS_IN_A_ROW = 4
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """What a worker needs beside the plan. No trial starts after `deadline`, in Unix seconds."""
+
+    split: Split
+    folder: Path
+    name: str
+    identity: dict[str, Any]
+    deadline: float
+    progress: bool
+
+
+@contextmanager
+def open_ledger(plan: Plan, job: Assignment, space: Space) -> Iterator[Ledger]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(logging.ERROR)
+    try:
+        with open_backend(plan.config.search.storage, job.folder) as backend:
+            yield Ledger(backend, job.name, job.identity, space, plan.config)
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def run_trials(plan: Plan, job: Assignment, space: Space, ledger: Ledger) -> None:
+    """Return when the study has its total, whoever ran it, or when time is up."""
+    count = min(plan.config.search.workers, ledger.total - ledger.finished())
+    if count > 1:
+        _supervise(plan, job, ledger, count)
+    objective = Objective(plan, job.split, space)
+    while True:
+        _work(plan, job, space, ledger, objective)
+        if ledger.others_are_running():
+            time.sleep(5 * _POLL_SECONDS)
+        elif ledger.finished() >= ledger.total or time.time() >= job.deadline:
+            return
+
+
+def worker_device(name: str, number: int) -> str:
+    """Workers take the GPUs in turn, unless one is named."""
+    if choose_device(name).type != "cuda" or ":" in name:
+        return name
+    return f"cuda:{number % torch.cuda.device_count()}"
+
+
+def _supervise(plan: Plan, job: Assignment, ledger: Ledger, count: int) -> None:
+    parcel = PlanParcel(plan)
+    with children() as started:
+
+        def start(number: int) -> Child:
+            device = worker_device(plan.config.device, number)
+            started.append(Child(partial(_serve, parcel, job, device), count))
+            return started[-1]
+
+        alive = {number: start(number) for number in range(count)}
+        restarts, finished = 0, ledger.finished()
+        while alive:
+            time.sleep(_POLL_SECONDS)
+            for number, child in list(alive.items()):
+                if child.status == 0:
+                    del alive[number]
+                elif child.status is not None:
+                    ledger.others_are_running()  # which marks its trial as failed
+                    restarts, finished = (
+                        restarts + 1 if ledger.finished() == finished else 1,
+                        ledger.finished(),
+                    )
+                    if child.error or restarts > _RESTARTS_IN_A_ROW * count:
+                        raise child.failure()
+                    log.info(f"{child.failure()} Another takes its place.")
+                    alive[number] = start(number)
+
+
+def _serve(parcel: PlanParcel, job: Assignment, device: str) -> None:
+    plan = parcel.open()
+    plan = replace(plan, given=plan.given.model_copy(update={"device": device}))
+    if (chosen := choose_device(device)).type == "cuda":
+        torch.cuda.set_device(chosen)
+    space = Space(plan.given)
+    with collected_warnings(), open_ledger(plan, job, space) as ledger:
+        _work(plan, job, space, ledger, Objective(plan, job.split, space))
+
+
+def _work(plan: Plan, job: Assignment, space: Space, ledger: Ledger, objective: Objective) -> None:
+    while time.time() < job.deadline:
+        with ledger.next_trial() as trial:
+            if trial is None:
+                return
+            _run_trial(plan, job, space, ledger, objective, trial)
+
+
+def _run_trial(
+    plan: Plan, job: Assignment, space: Space, ledger: Ledger, objective: Objective, trial: optuna.Trial
+) -> None:
+    search, outcome = plan.config.search, Outcome({})
+    state, reason, broken = TrialState.COMPLETE, "", None
+    try:
+        with quietly(below=logging.WARNING):
+            objective.run(trial, outcome)
+    except optuna.TrialPruned:
+        state = TrialState.PRUNED
+    except Exception as error:
+        if type(error).__module__.startswith(("sqlalchemy", "optuna")):
+            raise  # the storage's fault, not the trial's
+        state = TrialState.FAIL
+        reason = str(error) if isinstance(error, HarError) else f"{type(error).__name__}: {error}"
+        # After an error in a kernel, every later trial of this process would fail too.
+        broken = error if "CUDA error" in reason else None
+    if state == TrialState.FAIL:
+        trial.set_user_attr(REASON, reason[:2000])
+        gc.collect()
+    facts = {"weights": outcome.weights, "latency_ms": outcome.latency_ms, "epochs": len(outcome.curve)}
+    for name, value in (facts | {"training_seconds": outcome.training_seconds}).items():
+        if value is not None:
+            trial.set_user_attr(name, value)
+    values = None
+    if outcome.score is not None:
+        cost = outcome.weights if search.cost == "weights" else outcome.latency_ms
+        values = [outcome.score, float(cost or 0)] if search.cost else [outcome.score]
+    params = space.by_key(trial.params)
+    logs = job.folder / TENSORBOARD_NAME / f"trial-{trial.number}"
+    write_hparams(
+        logs, params | {"state": state.name.lower()}, f"val/{search.metric}", outcome.curve, outcome.score
+    )
+    ledger.study.tell(trial, values, state)
+    if job.progress:
+        result = {
+            TrialState.COMPLETE: f"{search.metric} {outcome.score or 0:.1%}",
+            TrialState.PRUNED: f"pruned after epoch {len(outcome.curve)}",
+            TrialState.FAIL: "failed",
+        }[state]
+        count = f"{ledger.finished()}/{ledger.total}"
+        log.info(f"Trial {trial.number} ({count}): {result}; {describe_params(params)}. {reason}".strip())
+    if broken:
+        raise broken
