@@ -1,3 +1,4 @@
+import functools
 import os
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import torch
 from hypothesis import HealthCheck, settings
 
 import har_dl
-from tests.generated import QUICK, people
+from tests.generated import QUICK, VARIANTS, people
 
 settings.register_profile(
     "seeded",
@@ -43,3 +44,16 @@ def trained(tmp_path_factory):
     """A run on generated people, with subjects 5 and 6 held out."""
     out = tmp_path_factory.mktemp("trained") / "run"
     return har_dl.train(QUICK, data=people(), test_subjects=["5", "6"], epochs=25, out=out)
+
+
+@pytest.fixture(scope="session")
+def briefly_trained(tmp_path_factory):
+    """A run of one epoch for any of the network variants, on sensors of two rates."""
+
+    @functools.cache
+    def run(variant):
+        settings = {"model": VARIANTS[variant], "training.refit": False, "window.train_step": 1}
+        out = tmp_path_factory.mktemp("briefly") / "run"
+        return har_dl.train(settings, data=people(3, rates=(50, 25)), epochs=1, device="cpu", out=out)
+
+    return run

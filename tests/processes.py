@@ -14,9 +14,10 @@ ENVIRONMENT = {"OMP_NUM_THREADS": "1", "GLOO_SOCKET_IFNAME": "lo" if sys.platfor
 
 
 @contextmanager
-def started(*arguments, python=("-m", "har_dl")):
+def started(*arguments, python=("-m", "har_dl"), stdin=None):
     with subprocess.Popen(
         [sys.executable, *python, *map(str, arguments)],
+        stdin=stdin,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

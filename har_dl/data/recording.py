@@ -138,9 +138,7 @@ def _in_si(values: NDArray[np.float32], kind: str, unit: str) -> tuple[NDArray[n
         raise unknown("kind of sensor", kind, units.KINDS)
     if kind not in units.UNITS:
         return values, unit
-    factor = units.UNITS[kind].get(units.parse_unit(unit) or "") if unit else 1.0
-    if factor is None:
-        raise unknown(f"{kind} unit", unit, units.UNITS[kind])
+    factor = units.factor_to_si(kind, unit)
     return (values if factor == 1 else values * np.float32(factor)), units.si_unit(kind)
 
 

@@ -100,6 +100,14 @@ def oversampling(elapsed: clock.Times, grid: clock.Times, rate: float) -> NDArra
     return np.where(factors > 8, 2 ** np.ceil(np.log2(factors)), factors).astype(np.int64)
 
 
+def reach(stream: Stream, rate: float, method: Resampling) -> float:
+    """How far, in seconds, a grid point takes its samples from. A held sample counts where it was taken."""
+    if method == "hold" or (stream.regular and stream.rate == rate):
+        return 0.0
+    filtered = method == "interpolate" and oversampling(stream.times, stream.times, rate).max() > 1
+    return 1 / stream.rate + (FILTER_REACH / rate if filtered else 0.0)
+
+
 def _band_limited(elapsed: clock.Times, values: Values, rate: float, points: range) -> Values:
     grid = np.arange(points.start, points.stop) / rate
     result = _linear(elapsed, values, grid)

@@ -3,6 +3,8 @@
 import math
 import re
 
+from har_dl.messages import unknown
+
 ACCELERATION = "acceleration"
 LINEAR_ACCELERATION = "linear_acceleration"
 GRAVITY = "gravity"
@@ -46,3 +48,12 @@ def parse_unit(text: str) -> str | None:
 
 def si_unit(kind: str) -> str:
     return next(iter(UNITS[kind]))
+
+
+def factor_to_si(kind: str, unit: str) -> float:
+    """No unit means SI, and a kind with no table of units is left as it is."""
+    if not unit or kind not in UNITS:
+        return 1.0
+    if (factor := UNITS[kind].get(parse_unit(unit) or "")) is None:
+        raise unknown(f"{kind} unit", unit, UNITS[kind])
+    return factor

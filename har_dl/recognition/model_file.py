@@ -32,6 +32,7 @@ class Provenance(BaseModel):
     subjects: tuple[str, ...]
     fingerprints: tuple[str, ...]
     left_out_classes: tuple[str, ...]
+    fine_tunings: int = 0
 
 
 class ModelCard(BaseModel):
@@ -43,6 +44,7 @@ class ModelCard(BaseModel):
     merges: dict[str, list[str]] = {}
     inputs: InputSpec
     provenance: Provenance
+    temperature: float = Field(default=1.0, gt=0)
 
 
 def find_model_file(path: StrPath) -> Path:
@@ -103,6 +105,8 @@ def describe_model(path: StrPath) -> dict[str, Any]:
         "subjects": list(card.provenance.subjects),
         "trained_on": card.provenance.dataset,
         "protocol": card.provenance.protocol,
+        "fine_tunings": card.provenance.fine_tunings,
+        "temperature": card.temperature,
         "optional_sensors": card.inputs.optional_sensors,
         "window_s": card.inputs.seconds,
         "step_s": card.inputs.step,

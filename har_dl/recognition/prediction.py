@@ -15,20 +15,23 @@ def predict(
     model: Recognizer | StrPath,
     data: Dataset | Sources,
     *,
+    smooth: float | None = None,
+    unknown_below: float | None = None,
     format: str | None = None,
     rate: float | None = None,
     units: Mapping[str, str] | None = None,
     device: str = "auto",
 ) -> list[Timeline]:
-    """A timeline for each recording in `data`. `format`, `rate` and `units` are those of `read`.
+    """A timeline for each recording in `data`.
 
-    A recording that the model cannot read is left out with a warning; if all are, that is an error.
+    `smooth` and `unknown_below` are those of `Recognizer.predict`, and `format`, `rate` and `units` those
+    of `read`. A recording that the model cannot read is left out with a warning, unless all are.
     """
     recognizer, dataset = load_model_and_data(model, data, format, rate, units, device)
     timelines, failures = [], []
     for recording in dataset.recordings:
         try:
-            timelines.append(recognizer.predict(recording))
+            timelines.append(recognizer.predict(recording, smooth=smooth, unknown_below=unknown_below))
         except HarError as error:
             failures.append(error)
     if failures and not timelines:
@@ -44,13 +47,19 @@ def load_model_and_data(
     format: str | None,
     rate: float | None,
     units: Mapping[str, str] | None,
-    device: str,
+    device: str = "auto",
 ) -> tuple[Recognizer, Dataset]:
-    """Where a file leaves a unit unclear, it is read as the model's training files were."""
     recognizer = model if isinstance(model, Recognizer) else Recognizer.load(model, device)
     if isinstance(data, Dataset):
         return recognizer, data
-    trained_units = {sensor.name: sensor.recorded_unit for sensor in recognizer.card.inputs.sensors}
-    dataset = read_sources(data, format, TableOptions(rate, units or {}, trained_units))
+    dataset = read_sources(data, format, table_options(recognizer, rate, units))
     tell_about(dataset)
     return recognizer, dataset
+
+
+def table_options(
+    recognizer: Recognizer, rate: float | None, units: Mapping[str, str] | None
+) -> TableOptions:
+    """Where a file leaves a unit unclear, it is read as the model's training files were."""
+    trained_units = {sensor.name: sensor.recorded_unit for sensor in recognizer.card.inputs.sensors}
+    return TableOptions(rate, units or {}, trained_units)

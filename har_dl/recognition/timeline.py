@@ -13,6 +13,8 @@ from har_dl.data.clock import Times
 from har_dl.files import StrPath, write_csv
 from har_dl.messages import HarError
 
+UNKNOWN = "unknown"
+
 _DECIMALS = 4
 
 
@@ -40,8 +42,18 @@ class Timeline:
         write_csv(path, timeline_rows([self]))
 
 
+def check_threshold(unknown_below: float | None) -> float:
+    if not 0 <= (unknown_below or 0) <= 1:
+        raise HarError(f"--unknown-below takes a confidence from 0 to 1, not {unknown_below}.")
+    return unknown_below or 0.0
+
+
 def merge_windows(
-    starts: Times, seconds: float, probabilities: NDArray[np.float32], classes: Sequence[str]
+    starts: Times,
+    seconds: float,
+    probabilities: NDArray[np.float32],
+    classes: Sequence[str],
+    unknown_below: float | None = None,
 ) -> list[Segment]:
     """Neighbours share their overlap equally. Time that no window covers gets no segment."""
     ends = starts + seconds
@@ -49,14 +61,17 @@ def merge_windows(
     middles = (starts[1:] + ends[:-1]) / 2
     lefts = np.append(starts[0], np.where(touching, middles, starts[1:])).round(_DECIMALS)
     rights = np.append(np.where(touching, middles, ends[:-1]), ends[-1]).round(_DECIMALS)
-    winners = probabilities.argmax(axis=1)
+    confidences, names = probabilities.max(axis=1), [*classes, UNKNOWN]
+    winners = np.where(
+        confidences < check_threshold(unknown_below), len(classes), probabilities.argmax(axis=1)
+    )
     changes = np.flatnonzero((winners[1:] != winners[:-1]) | ~touching) + 1
     return [
         Segment(
             float(lefts[first]),
             float(rights[beyond - 1]),
-            classes[winners[first]],
-            round(float(probabilities[first:beyond, winners[first]].mean()), _DECIMALS),
+            names[winners[first]],
+            round(float(confidences[first:beyond].mean()), _DECIMALS),
         )
         for first, beyond in pairwise([0, *changes, len(starts)])
     ]

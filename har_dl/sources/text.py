@@ -27,6 +27,10 @@ def read_utf8(path: Path, notes: list[str] | None = None) -> bytes:
         raise HarError(f"The file {path} is missing.") from None
     except OSError as error:
         raise HarError(f"Cannot read {path}: {error.strerror}.") from None
+    return as_utf8(path, content, notes)
+
+
+def as_utf8(path: Path, content: bytes, notes: list[str] | None = None) -> bytes:
     encoding = next((name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:4096]:
         raise HarError(f"{path} is not a text file. Export the data as CSV in UTF-8.")

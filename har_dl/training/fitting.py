@@ -9,12 +9,15 @@ from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.data.streams import ColumnCache
 from har_dl.messages import log
+from har_dl.models.network import Network
 from har_dl.models.registry import input_needs, resolve_model
+from har_dl.recognition.anchors import anchor_rows
 from har_dl.recognition.model_file import ModelCard, Provenance
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.training.checkpoints import History
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.phase import Surroundings, train_network
+from har_dl.training.temperature import fit_temperature
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,12 @@ def fit(
     network, history, spent = train_network(data, config, "fit", around)
     seconds, best = seconds + spent, best_epoch(history)
 
+    # The refit has no unseen data, so it inherits the temperature of this fit.
+    temperature = 1.0
+    if len(held_out := data.validation_windows):
+        logits = _recognizer(data, network, config, seen, around).logits(held_out)
+        temperature = fit_temperature(logits.numpy(), held_out.labels)
+
     refit_history: History = []
     if config.training.refit and validation.recordings:
         # The sensors stay those that validation judged.
@@ -67,15 +76,29 @@ def fit(
         network, refit_history, spent = train_network(data, refit, "refit", around)
         seconds += spent
 
+    recognizer = _recognizer(data, network, config, seen, around, temperature)
+    rows = anchor_rows(data.train_windows.labels, len(data.classes), network.head.in_features)
+    recognizer.anchors = recognizer.embeddings(data.train_windows.select(rows.ravel())).view(*rows.shape, -1)
+    return Fit(recognizer, seconds, history, best, refit_history)
+
+
+def _recognizer(
+    data: WindowDataModule,
+    network: Network,
+    config: Config,
+    seen: Dataset,
+    around: Surroundings,
+    temperature: float = 1.0,
+) -> Recognizer:
     card = ModelCard(
         model=resolve_model(config.model),
         classes=data.classes,
         merges=config.data.merge,
         inputs=data.spec,
         provenance=provenance_of(seen, config),
+        temperature=temperature,
     )
-    recognizer = Recognizer(card, data.normalizer, network, around.team.device(config.device))
-    return Fit(recognizer, seconds, history, best, refit_history)
+    return Recognizer(card, data.normalizer, network, around.team.device(config.device))
 
 
 def provenance_of(seen: Dataset, config: Config) -> Provenance:

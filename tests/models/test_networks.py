@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 import torch
 
-import har_dl
 from har_dl import HarError, Recognizer
 from har_dl.config import ModelConfig
 from har_dl.models.registry import build_network, input_needs
-from tests.generated import VARIANTS, people, session
+from tests.generated import VARIANTS, session
 
 ONE = {"acc": (128, 3)}
 SEVERAL = {"a.b": (33, 3), "gyro": (64, 3), "mag": (64, 3), "gps": (3, 6)}
@@ -50,9 +49,8 @@ def test_a_constant_window_gives_finite_logits(variant):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_a_network_trains_on_two_rates_and_reloads_the_same(variant):
-    settings = {"model": VARIANTS[variant], "training.refit": False, "window.train_step": 1}
-    run = har_dl.train(settings, data=people(3, rates=(50, 25)), epochs=1, device="cpu", progress=False)
+def test_a_network_trains_on_two_rates_and_reloads_the_same(briefly_trained, variant):
+    run = briefly_trained(variant)
     loaded = Recognizer.load(run.folder, "cpu")
     new = session("9", rates=(50, 25))
     np.testing.assert_array_equal(

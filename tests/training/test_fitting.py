@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from scipy.special import softmax
 from sklearn import metrics
 from sklearn.utils.class_weight import compute_class_weight
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -52,7 +53,9 @@ def test_early_stopping_restores_the_best_epoch():
     assert len(losses) == fitted.best_epoch + 2 < 30
     scored = predict_labelled(fitted.recognizer, swapped, swapped.labels)
     best = fitted.history[fitted.best_epoch - 1]
-    assert metrics.log_loss(scored.truth, scored.probabilities) == pytest.approx(min(losses), rel=1e-4)
+    uncalibrated = softmax(np.log(scored.probabilities) * fitted.recognizer.card.temperature, axis=1)
+    assert metrics.log_loss(scored.truth, scored.probabilities) < min(losses)
+    assert metrics.log_loss(scored.truth, uncalibrated) == pytest.approx(min(losses), rel=1e-4)
     assert metrics.accuracy_score(scored.truth, scored.predicted) == pytest.approx(best["val/accuracy"])
     assert metrics.f1_score(scored.truth, scored.predicted, average="macro") == pytest.approx(
         best["val/macro_f1"]

@@ -69,23 +69,32 @@ class Cells:
 
 
 def read_cells(path: Path, notes: list[str], doubts: list[str]) -> Cells:
-    content = read_utf8(path, notes)
-    separator, header_line, header = _find_header(path, content)
+    return cells_of(path, read_utf8(path, notes), doubts)
+
+
+def cells_of(
+    path: Path, content: bytes, doubts: list[str], like: Cells | None = None, lines_before: int = 0
+) -> Cells:
+    """With `like`, `content` is a line to skip and then more rows of that table, after `lines_before`."""
+    if like is None:
+        separator, header_line, header = _find_header(path, content)
+    else:
+        separator, header_line, header = like.separator, 1, like.header
     frame = _read_rows(path, content, separator, header_line, len(header))
     frame = frame.select(pl.all().str.strip_chars().replace("", None))
-    lines = np.arange(len(frame)) + header_line + 1
+    lines = np.arange(len(frame)) + header_line + 1 + lines_before
     keep = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy().copy()
     if keep.any():
         last_row = int(np.flatnonzero(keep)[-1])
         named = max(position for position, name in enumerate(header) if name) + 1
         if frame[:, named - 1].null_count() > (~keep).sum():
             for line, found in _short_lines(path, content, separator, header_line, named):
-                problem = f"{path}, line {line}: expected {named} fields, found {found}."
+                problem = f"{path}, line {line + lines_before}: expected {named} fields, found {found}."
                 if content.count(b"\n", 0, len(content.rstrip())) + 1 != line:
                     raise HarError(f"{problem} {_MEND}")
                 doubts.append(f"{problem} The file seems truncated; that last line is left out.")
                 keep[last_row] = False
-    if not keep.any():
+    if not keep.any() and like is None:
         raise HarError(f"{path} has a header but no rows of data.")
     return Cells(path, header, frame.filter(keep).get_columns(), lines[keep], separator)
 

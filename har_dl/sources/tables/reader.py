@@ -1,7 +1,7 @@
 """Tables to a data set."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,8 +14,8 @@ from har_dl.data.recording import Recording, Stream
 from har_dl.messages import HarError, counted, listing, unknown
 from har_dl.sources.tables import rows
 from har_dl.sources.tables.columns import SensorColumns, find_layout
-from har_dl.sources.tables.delimited import read_cells
-from har_dl.sources.tables.timestamps import read_seconds
+from har_dl.sources.tables.delimited import Cells, read_cells
+from har_dl.sources.tables.timestamps import raw_stamps, seconds_per_tick
 from har_dl.sources.tables.unit_inference import Reading, Samples, infer_reading, stated_reading
 
 SUFFIXES = (".csv", ".tsv")
@@ -48,12 +48,17 @@ class TableReader:
 
     def __init__(self, options: TableOptions) -> None:
         self._options = options
+        self.seconds_per_tick: dict[Path, float | None] = {}
         self._notes: list[str] = []
         self._doubts: list[str] = []
         self._dropped: Counter[tuple[str, str]] = Counter()
 
     def read(self, files: Sequence[Path], name: str) -> Dataset:
-        tables = [self._parse(path) for path in files]
+        return self.read_cells((read_cells(path, self._notes, self._doubts) for path in files), name)
+
+    def read_cells(self, sources: Iterable[Cells], name: str) -> Dataset:
+        tables = list(map(self._parse, sources))
+        files = [table.path for table in tables]
         sensors = list(dict.fromkeys(sensor for table in tables for sensor in table.values))
         for sensor in sorted(set(self._options.units) - set(sensors)):
             raise unknown("sensor in --unit", sensor, sensors)
@@ -76,16 +81,15 @@ class TableReader:
         notes, doubts = list(dict.fromkeys(self._notes)), list(dict.fromkeys(self._doubts))
         return Dataset(list(recordings.values()), name=name, notes=notes, warnings=doubts)
 
-    def _parse(self, path: Path) -> _Table:
-        cells = read_cells(path, self._notes, self._doubts)
-        layout = find_layout(cells)
+    def _parse(self, cells: Cells) -> _Table:
+        path, layout = cells.path, find_layout(cells)
         if layout.unused:
             self._notes.append(f"Columns not used: {listing(layout.unused)}.")
-        times = None
-        if "time" in layout.roles:
-            times = read_seconds(
-                cells, layout.roles["time"], layout.time_unit, self._options.rate, self._notes
-            )
+        times = self.seconds_per_tick[path] = None
+        if (column := layout.roles.get("time")) is not None:
+            stamps = raw_stamps(cells, column)
+            tick = seconds_per_tick(cells, column, stamps, layout.time_unit, self._options.rate, self._notes)
+            self.seconds_per_tick[path], times = tick, None if tick is None else stamps * tick
         elif self._options.rate is None:
             raise HarError(
                 f"{path} has no time column. Name one 'time', or give the sampling rate with --rate. "

@@ -11,32 +11,36 @@ from har_dl.sources.tables.delimited import Cells
 _YEAR_FIRST = ("%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f %#z")
 
 
-def read_seconds(
-    cells: Cells, column: int, stated_unit: str | None, rate: float | None, notes: list[str]
-) -> Times | None:
-    """Seconds on the file's own clock, NaN where missing; None if `rate` must stand in for the clock."""
+def raw_stamps(cells: Cells, column: int) -> Times:
+    """Numbers as they stand and dates as Unix seconds, NaN where missing."""
+    return cells.numbers(column) if cells.is_numeric(column) else _parse_dates(cells, column)
+
+
+def seconds_per_tick(
+    cells: Cells, column: int, stamps: Times, stated_unit: str | None, rate: float | None, notes: list[str]
+) -> float | None:
+    """What turns the column's `stamps` into seconds; None if `rate` must stand in for the clock."""
     title = cells.header[column]
     numeric = cells.is_numeric(column)
-    stamps = cells.numbers(column) if numeric else _parse_dates(cells, column)
     steps = np.abs(np.diff(stamps[np.isfinite(stamps)]))
     if not (steps > 0).any():
         if rate is None and len(cells) > 1:
             raise HarError(
                 f"{cells.path}: time never advances in column '{title}'. Give the rate with --rate."
             )
-        return None if rate else stamps
+        return None if rate else 1.0
     step = float(np.median(steps[steps > 0]))
     unit = stated_unit if numeric else "s"
     if rate is not None:
         for candidate in [unit] if unit else SECONDS_PER_TIME_UNIT:
             if 2 / 3 < step * SECONDS_PER_TIME_UNIT[candidate] * rate < 3 / 2:
-                return stamps * SECONDS_PER_TIME_UNIT[candidate]
+                return SECONDS_PER_TIME_UNIT[candidate]
         notes.append(f"Column '{title}' does not tick at the given {rate:g} Hz, and is not used.")
         return None
     if unit is None:
         unit = _infer_unit(cells, title, stamps[np.isfinite(stamps)], step)
         notes.append(f"Column '{title}' states no unit and was read as {unit}.")
-    return stamps * SECONDS_PER_TIME_UNIT[unit]
+    return SECONDS_PER_TIME_UNIT[unit]
 
 
 def _infer_unit(cells: Cells, title: str, stamps: Times, step: float) -> str:

@@ -1,0 +1,159 @@
+"""A saved model as one ONNX file that needs only onnxruntime and numpy."""
+
+import copy
+import importlib.util
+import json
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from har_dl.files import StrPath, atomic_path
+from har_dl.messages import HarError
+from har_dl.recognition.onnx_recurrent import with_onnx_recurrence
+from har_dl.recognition.recognizer import Recognizer
+
+FORMAT = "har_dl.onnx"
+VERSION = 1
+TOLERANCE = 1e-4
+
+_OUTPUT = "probabilities"
+_OPSET = 18
+# A batch of one would be taken for a fixed size.
+_EXAMPLE_BATCH = 2
+_CHECKED_BATCHES = (1, 5)
+
+
+class _Exported(nn.Module):
+    def __init__(self, recognizer: Recognizer) -> None:
+        super().__init__()
+        self.sensors = list(recognizer.card.inputs.shapes)
+        self.temperature = recognizer.card.temperature
+        self.normalizer = copy.deepcopy(recognizer.normalizer).cpu()
+        self.network = copy.deepcopy(recognizer.network).cpu().to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
+
+    def forward(self, signals: list[Tensor]) -> Tensor:
+        batch = self.normalizer(dict(zip(self.sensors, signals, strict=True)))
+        return (self.network(batch) / self.temperature).softmax(dim=1)
+
+
+def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
+    """Write the model with its normalisation inside, check it against torch, and return its metadata."""
+    if missing := [
+        name for name in ("onnx", "onnxscript", "onnxruntime") if not importlib.util.find_spec(name)
+    ]:
+        raise HarError(f"Exporting needs the `onnx` extra. Run: pip install {' '.join(missing)}")
+    if not hasattr(torch.onnx, "ops"):
+        raise HarError(f"Exporting needs torch 2.8 or newer, and this is {torch.__version__}.")
+    if Path(path).suffix.lower() != ".onnx":
+        raise HarError(f"Cannot export to {path}. End the name with .onnx.")
+    recognizer = model if isinstance(model, Recognizer) else Recognizer.load(model, "cpu")
+    module, metadata = _Exported(recognizer).eval(), _metadata(recognizer)
+    batch = torch.export.Dim("batch")
+    try:
+        with _silenced(), torch.no_grad():
+            program = torch.onnx.export(
+                with_onnx_recurrence(module).eval(),
+                (_example(recognizer, module, _EXAMPLE_BATCH),),
+                input_names=module.sensors,
+                output_names=[_OUTPUT],
+                dynamic_shapes=([{0: batch} for _ in module.sensors],),
+                opset_version=_OPSET,
+                dynamo=True,
+                verbose=False,
+            )
+    except Exception as error:
+        cause = str(error.__cause__ or error).strip().partition("\n")[0]
+        raise HarError(
+            f"Network '{recognizer.card.model.name}' cannot be exported to ONNX: {cause}"
+        ) from error
+    assert program is not None
+    proto = program.model_proto
+    # The exporter's notes hold stack traces, with this machine's paths.
+    for part in (
+        proto,
+        proto.graph,
+        *proto.graph.node,
+        *proto.graph.value_info,
+        *proto.graph.input,
+        *proto.graph.output,
+    ):
+        del part.metadata_props[:]
+    for key, value in metadata.items():
+        proto.metadata_props.add(key=key, value=json.dumps(value))
+    content = proto.SerializeToString()
+    _check(content, recognizer, module)
+    with atomic_path(path) as partial:
+        partial.write_bytes(content)
+    return metadata
+
+
+def _metadata(recognizer: Recognizer) -> dict[str, Any]:
+    spec = recognizer.card.inputs
+    return {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "classes": list(recognizer.classes),
+        "window_s": spec.seconds,
+        "step_s": spec.step,
+        "optional_sensors": spec.optional_sensors,
+        "sensors": {
+            sensor.name: {
+                "kind": sensor.kind,
+                "unit": sensor.unit,
+                "channels": list(sensor.channels),
+                "rate_hz": sensor.rate,
+                "samples": spec.shapes[sensor.name][0],
+                "resampling": sensor.resampling,
+                "max_gap_s": sensor.max_gap,
+            }
+            for sensor in spec.sensors
+        },
+    }
+
+
+def _example(recognizer: Recognizer, module: _Exported, size: int) -> list[Tensor]:
+    """Noise with the training data's means and deviations."""
+    generator, shapes = torch.Generator().manual_seed(size), list(recognizer.card.inputs.shapes.values())
+    widths = [channels for _, channels in shapes]
+    parts = zip(
+        shapes, module.normalizer.mean.split(widths), module.normalizer.std.split(widths), strict=True
+    )
+    return [mean + std * torch.randn(size, *shape, generator=generator) for shape, mean, std in parts]
+
+
+@torch.no_grad()
+def _check(content: bytes, recognizer: Recognizer, module: _Exported) -> None:
+    import onnxruntime
+
+    try:
+        session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
+        for size in _CHECKED_BATCHES:
+            signals = _example(recognizer, module, size)
+            (found,) = session.run(
+                None, {name: each.numpy() for name, each in zip(module.sensors, signals, strict=True)}
+            )
+            if not (difference := np.abs(found - module(signals).numpy()).max()) <= TOLERANCE:
+                raise ValueError(f"at batch size {size} its output differs from torch's by {difference:.2g}")
+    except Exception as error:
+        raise HarError(f"The exported model fails its check, so it was not written: {error}") from error
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    loggers = [logging.getLogger(name) for name in ("torch.onnx", "onnxscript", "onnx_ir")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -1,0 +1,206 @@
+"""Predictions from samples as they arrive."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from har_dl.data import clock
+from har_dl.data import units as kinds
+from har_dl.data.cleaning import gps_outliers
+from har_dl.data.resampling import Values
+from har_dl.messages import HarError, listing, log, unknown
+from har_dl.recognition.live_sensor import LivePiece, LiveSensor
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.smoothing import Smoother
+from har_dl.recognition.timeline import UNKNOWN, check_threshold
+
+_WINDOWS_AT_ONCE = 64
+
+
+class Prediction(NamedTuple):
+    """One window. `probabilities` follow the model's classes."""
+
+    start: float
+    end: float
+    activity: str
+    confidence: float
+    probabilities: NDArray[np.float32]
+
+
+class LiveRecognizer:
+    """Gives the windows and probabilities that `predict` would give for the whole recording.
+
+    Values are in SI units, unless `units` says otherwise, as in `{"acc": "g"}`. A model trained with
+    sensor dropout may be given only some `sensors`. A sensor that falls more than `max_wait` seconds
+    behind another has a gap there, which bounds the memory. `smooth` and `unknown_below` are those of
+    `predict`, but here smoothing can only look back. `dropped` counts samples that came too late.
+    """
+
+    def __init__(
+        self,
+        recognizer: Recognizer,
+        *,
+        units: Mapping[str, str] | None = None,
+        sensors: Sequence[str] | None = None,
+        smooth: float | None = None,
+        unknown_below: float | None = None,
+        max_wait: float = 3600.0,
+    ) -> None:
+        self._recognizer, self._spec = recognizer, recognizer.card.inputs
+        known = {sensor.name: sensor for sensor in self._spec.sensors}
+        for name in (*(units or ()), *(sensors or ())):
+            if name not in known:
+                raise unknown("sensor", name, known)
+        self._used = [known[name] for name in known if not sensors or name in sensors]
+        if len(self._used) < len(known) and not self._spec.optional_sensors:
+            raise HarError(f"The model needs all of its sensors: {listing(known)}.")
+        self._factors = {
+            name: kinds.factor_to_si(known[name].kind, unit) for name, unit in (units or {}).items()
+        }
+        self._smooth, self._threshold, self._max_wait = (
+            smooth,
+            check_threshold(unknown_below),
+            max(max_wait, 0.0),
+        )
+        self._step = max(self._spec.step, 1 / max(sensor.rate for sensor in self._used))
+        self.dropped = 0
+        self._reset()
+
+    def push(self, times: ArrayLike, samples: Mapping[str, ArrayLike]) -> list[Prediction]:
+        """Add `[samples, channels]` for the sensors that share these `times`, in seconds.
+
+        Sensors on other clocks come in other calls. A row of NaN is a missing sample. If this raises an
+        error, nothing was added.
+        """
+        stamps = np.atleast_1d(np.asarray(times, dtype=np.float64))
+        checked = {name: self._checked(name, stamps, values) for name, values in samples.items()}
+        for name, (own, values, late) in checked.items():
+            if late and not self.dropped:
+                log.warning(
+                    f"Samples of '{name}' repeat a time or go back in time. Such samples are dropped."
+                )
+            self.dropped += late
+            self._sensors[name].add(own, values)
+        newest = max(each.known_until for each in self._sensors.values())
+        for sensor in self._sensors.values():
+            sensor.wait_until(math.nextafter(newest - self._max_wait, -math.inf))
+            sensor.settle()
+        return self._predictions()
+
+    def finish(self) -> list[Prediction]:
+        """The windows that were waiting for more samples. A new stream may then begin, at any time."""
+        silent = [name for name, sensor in self._sensors.items() if not sensor.pieces and not self._count]
+        until = max(
+            (
+                each.pieces[-1].last + 1 / each.sensor.recorded_rate
+                for each in self._sensors.values()
+                if each.pieces
+            ),
+            default=-math.inf,
+        )
+        for sensor in self._sensors.values():
+            sensor.known_until = until
+            sensor.settle(closing=True)
+        predictions = self._predictions()
+        if silent and len(silent) < len(self._sensors):
+            log.warning(f"There was no window, because sensor {listing(silent)} did not run with the others.")
+        self._reset()
+        return predictions
+
+    def _reset(self) -> None:
+        self._sensors = {sensor.name: LiveSensor(sensor) for sensor in self._used}
+        self._smoother = None if self._smooth is None else Smoother(self._smooth, self._spec)
+        self._number = self._count = 0
+
+    def _checked(self, name: str, times: clock.Times, given: ArrayLike) -> tuple[clock.Times, Values, int]:
+        if name not in self._sensors:
+            raise unknown("sensor", name, self._sensors)
+        live, values = self._sensors[name], np.asarray(given, dtype=np.float32)
+        shape = (len(times), len(live.sensor.channels))
+        if times.ndim != 1 or (
+            values.shape != shape and (values.ndim > 1 or values.size != math.prod(shape) or min(shape) > 1)
+        ):
+            raise HarError(f"Sensor '{name}' needs values shaped {list(shape)}, not {list(values.shape)}.")
+        values = values.reshape(shape) * np.float32(self._factors.get(name, 1))
+        present = np.isfinite(values).all(axis=1) & np.isfinite(times)
+        if live.sensor.kind == kinds.GPS and self._spec.clean.gps_outliers:
+            present &= ~gps_outliers(values, live.sensor.channels)
+        times, values = times[present], values[present]
+        latest = np.maximum.accumulate(np.append(live.known_until, times))[:-1]
+        if len(restarts := np.flatnonzero(latest - times > max(self._spec.seconds, live.sensor.max_gap))):
+            raise HarError(
+                f"Time goes back from {latest[restarts[0]]:.3f} s to {times[restarts[0]]:.3f} s for sensor "
+                f"'{name}'. If the clock has restarted, finish this stream and begin another."
+            )
+        return times[times > latest], values[times > latest], int((times <= latest).sum())
+
+    def _predictions(self) -> list[Prediction]:
+        predictions: list[Prediction] = []
+        windows = self._complete_windows()
+        while some := [window for _, window in zip(range(_WINDOWS_AT_ONCE), windows, strict=False)]:
+            batch = {
+                name: np.stack([each.get(name, np.full(shape, np.nan, np.float32)) for _, each in some])
+                for name, shape in self._spec.shapes.items()
+            }
+            predictions += map(
+                self._prediction, (start for start, _ in some), self._recognizer.classify(batch)
+            )
+        self._count += len(predictions)
+        return predictions
+
+    def _prediction(self, start: float, probabilities: NDArray[np.float32]) -> Prediction:
+        if not np.isfinite(probabilities).all():
+            log.warning(
+                "The model gives NaN for values far beyond its training data. Such windows are unknown."
+            )
+            return Prediction(start, start + self._spec.seconds, UNKNOWN, 0.0, probabilities)
+        if self._smoother:
+            probabilities = self._smoother.filtered(start, probabilities)
+        confidence = float(probabilities.max())
+        activity = (
+            self._recognizer.classes[probabilities.argmax()] if confidence >= self._threshold else UNKNOWN
+        )
+        return Prediction(start, start + self._spec.seconds, activity, confidence, probabilities)
+
+    def _complete_windows(self) -> Iterator[tuple[float, dict[str, Values]]]:
+        """The walk of `flatten` and `sliding_windows` over the sensors' pieces, as far as it is decided."""
+        sensors, shapes = list(self._sensors.values()), self._spec.shapes
+        while all(sensor.pieces for sensor in sensors):
+            pieces = [sensor.pieces[0] for sensor in sensors]
+            begin, elapsed = max(piece.start for piece in pieces), self._number * self._step
+            shortest = min(pieces, key=lambda piece: (piece.end, not piece.closed))
+            firsts = [_first_point(piece, begin - piece.start + elapsed) for piece in pieces]
+            needs = [
+                first + shapes[piece.sensor.name][0] for first, piece in zip(firsts, pieces, strict=True)
+            ]
+            fits = all(
+                need <= _first_point(p, shortest.end - p.start) for need, p in zip(needs, pieces, strict=True)
+            )
+            if fits and all(need <= piece.ready for need, piece in zip(needs, pieces, strict=True)):
+                self._number += 1
+                parts = zip(pieces, firsts, needs, strict=True)
+                yield (
+                    begin + elapsed,
+                    {p.sensor.name: p.window(first, need - first) for p, first, need in parts},
+                )
+            elif not fits and shortest.closed:
+                sensors[pieces.index(shortest)].pieces.popleft()
+                self._number = 0
+            else:
+                self._forget_before(min(begin + elapsed, shortest.end))
+                return
+        self._forget_before(max(sensor.known_until for sensor in sensors if not sensor.pieces))
+
+    def _forget_before(self, time: float) -> None:
+        for sensor in self._sensors.values():
+            while sensor.pieces and sensor.pieces[0].closed and sensor.pieces[0].end < time:
+                sensor.pieces.popleft()
+            if sensor.pieces:
+                sensor.pieces[0].forget_before(time)
+
+
+def _first_point(piece: LivePiece, elapsed: float) -> int:
+    return math.ceil(elapsed * piece.sensor.rate - clock.SAMPLE_TOLERANCE)

@@ -1,0 +1,66 @@
+"""Predictions for a table that arrives through a pipe."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from io import BufferedIOBase
+
+import numpy as np
+
+from har_dl.data.inputs import match_streams
+from har_dl.messages import HarError, counted, log
+from har_dl.recognition.live import LiveRecognizer, Prediction
+from har_dl.recognition.prediction import table_options
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.timeline import Timeline, merge_windows
+from har_dl.sources.reading import tell_about
+from har_dl.sources.tables.live import LiveTable
+
+
+def predict_piped(
+    recognizer: Recognizer,
+    file: BufferedIOBase,
+    rate: float | None = None,
+    units: Mapping[str, str] | None = None,
+    smooth: float | None = None,
+    unknown_below: float | None = None,
+) -> Iterator[list[Prediction]]:
+    spec = recognizer.card.inputs
+    table = LiveTable(file, table_options(recognizer, rate, units))
+    tell_about(table.head)
+    streams = {name: each for recording in table.head.recordings for name, each in recording.streams.items()}
+    matched = match_streams(replace(table.head.recordings[0], name="standard input", streams=streams), spec)
+    sources = {
+        sensor.name: (name, [stream.channels.index(channel) for channel in sensor.channels])
+        for sensor, stream in zip(spec.sensors, matched, strict=True)
+        for name in streams
+        if stream is not None and streams[name] is stream
+    }
+    # Rows come in time order, so a sensor that is silent up to the newest row has nothing there.
+    live = LiveRecognizer(
+        recognizer, sensors=list(sources), smooth=smooth, unknown_below=unknown_below, max_wait=0
+    )
+    count = 0
+    for times, values in table:
+        predictions = live.push(
+            times, {own: values[name][:, order] for own, (name, order) in sources.items()}
+        )
+        count += len(predictions)
+        yield predictions
+    last = live.finish()
+    if live.dropped:
+        log.warning(f"Left out {counted(live.dropped, 'sample')} that repeated a time or came late.")
+    if not count and not last:
+        raise HarError(f"Standard input ended before a whole window of {spec.seconds:g} s without a gap.")
+    yield last
+
+
+def timeline_of(
+    recognizer: Recognizer, arriving: Iterator[list[Prediction]], unknown_below: float | None
+) -> Timeline:
+    predictions = [each for some in arriving for each in some]
+    starts = np.array([each.start for each in predictions])
+    probabilities = np.nan_to_num(np.stack([each.probabilities for each in predictions]))
+    segments = merge_windows(
+        starts, recognizer.card.inputs.seconds, probabilities, recognizer.classes, unknown_below
+    )
+    return Timeline("standard input", segments, recognizer.classes, starts, probabilities)
