@@ -16,15 +16,20 @@ if TYPE_CHECKING:
     from har_dl.data.store import write_store as write_store
     from har_dl.data.summary import summarize as summarize
     from har_dl.experiments.evaluation import evaluate as evaluate
+    from har_dl.experiments.finetuning import finetune as finetune
     from har_dl.jobs import crossval as crossval
     from har_dl.jobs import search as search
     from har_dl.jobs import train as train
     from har_dl.messages import HarError as HarError
     from har_dl.models.network import Network as Network
+    from har_dl.recognition.export import export as export
+    from har_dl.recognition.live import LiveRecognizer as LiveRecognizer
+    from har_dl.recognition.live import Prediction as Prediction
     from har_dl.recognition.prediction import predict as predict
     from har_dl.recognition.recognizer import Recognizer as Recognizer
     from har_dl.recognition.timeline import Timeline as Timeline
     from har_dl.reports.catalog import available as available
+    from har_dl.reports.finetuning import Finetuning as Finetuning
     from har_dl.reports.metrics import Scores as Scores
     from har_dl.reports.recording_plot import plot_recording as plot_recording
     from har_dl.reports.run import Run as Run
@@ -33,9 +38,12 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Dataset": "data.dataset",
+    "Finetuning": "reports.finetuning",
     "HarError": "messages",
     "Interval": "data.recording",
+    "LiveRecognizer": "recognition.live",
     "Network": "models.network",
+    "Prediction": "recognition.live",
     "Recognizer": "recognition.recognizer",
     "Recording": "data.recording",
     "Run": "reports.run",
@@ -47,6 +55,8 @@ _HOMES = {
     "available": "reports.catalog",
     "crossval": "jobs",
     "evaluate": "experiments.evaluation",
+    "export": "recognition.export",
+    "finetune": "experiments.finetuning",
     "plot_recording": "reports.recording_plot",
     "predict": "recognition.prediction",
     "read": "sources.reading",

@@ -156,6 +156,11 @@ class SearchConfig(Section):
     space: dict[str, Annotated[DimensionConfig, BeforeValidator(_list_is_values)]] = {}
 
 
+class PersonalizeConfig(Section):
+    shots: Annotated[list[Count], BeforeValidator(split_at_commas)] = []
+    head: Literal["auto", "prototypes", "linear", "blend", "retrain"] = "auto"
+
+
 class Config(Section):
     data: DataConfig = DataConfig()
     model: ModelConfig = ModelConfig()
@@ -174,6 +179,7 @@ class Config(Section):
     augment: AugmentConfig = AugmentConfig()
     training: TrainingConfig = TrainingConfig()
     search: SearchConfig = SearchConfig()
+    personalize: PersonalizeConfig = PersonalizeConfig()
 
     def updated(self, section: str, **values: Any) -> Self:
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

@@ -24,7 +24,9 @@ ON_UCI_HAR: dict[str, dict[str, Any]] = {
     "cnn1d, per-channel": NINETY_SAMPLES | {"model.reading": "per-channel"},
     **{name: {"model": name} for name in ("cnn-lstm", *BRANCHES, "transformer", "dnn")},
 }
-ON_WISDM = {name: {"model": name, "split.test_fraction": 1 / 3, "epochs": 10} for name in BRANCHES}
+# The rate and resampling for which the thesis made these networks.
+THESIS_RATE = {"window.rate": 5, "window.resampling": "nearest"}
+ON_WISDM = {name: {"model": name, "split.test_fraction": 1 / 3, **THESIS_RATE} for name in BRANCHES}
 
 
 def table(source: str, rows: Mapping[str, Mapping[str, Any]], device: str) -> list[float]:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import har_dl
-from har_dl.cli import data_commands, model_commands, terminal
+from har_dl.cli import data_commands, saved_model_commands, terminal, training_commands
 from har_dl.messages import HarError, log
 
 app = typer.Typer(
@@ -20,12 +20,14 @@ app = typer.Typer(
 )
 app.command()(data_commands.prepare)
 app.command()(data_commands.inspect)
-app.command()(model_commands.train)
-app.command()(model_commands.crossval)
-app.command()(model_commands.search)
-app.command()(model_commands.evaluate)
-app.command()(model_commands.predict)
-app.command("list")(model_commands.list_names)
+app.command()(training_commands.train)
+app.command()(training_commands.crossval)
+app.command()(training_commands.search)
+app.command()(saved_model_commands.evaluate)
+app.command()(saved_model_commands.finetune)
+app.command()(saved_model_commands.predict)
+app.command()(saved_model_commands.export)
+app.command("list")(training_commands.list_names)
 
 
 def _show_version(asked: bool) -> None:

@@ -43,6 +43,9 @@ Trials = Annotated[
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes that run trials, as one per GPU.")]
 Storage = Annotated[str | None, Option(metavar="URL", help="A postgresql:// URL, to share a study.")]
+Personalize = Annotated[
+    bool, Option("--personalize", help="Also fine-tune on each test subject, at 1, 2, 5, 10 and 20 shots.")
+]
 Out = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="A new folder, or one to resume.")]
 Settings = Annotated[
     list[str] | None,

@@ -8,7 +8,7 @@ from har_dl.cli.terminal import print_line, print_table
 from har_dl.messages import counted, listing, log
 
 if TYPE_CHECKING:
-    from har_dl import Run, Study, Timeline
+    from har_dl import Finetuning, Run, Study, Timeline
 
 
 def print_dataset(summary: dict[str, Any]) -> None:
@@ -73,6 +73,20 @@ def print_run(run: "Run") -> None:
                 for name, each in scores.per_subject.items()
             ),
         )
+    if curve := run.personalization:
+        print_table(
+            ("Shots", "Before", "After", "People", "Worse off"),
+            (
+                (
+                    p["shots"],
+                    *(f"{p[when]['accuracy']:.1%}" for when in ("before", "after")),
+                    len(p["per_subject"]),
+                    p["worse_off"],
+                )
+                for p in curve
+            ),
+            text_columns=0,
+        )
     print_line()
     windows = counted(scores.windows, "window")
     print_line(f"Accuracy {scores.accuracy:.1%}, macro-F1 {scores.macro_f1:.1%}, on {windows}.", "bold")
@@ -81,6 +95,19 @@ def print_run(run: "Run") -> None:
         print_line(f"Model: {run.folds[0].model}")
     if run.report:
         print_line(f"Report: {run.report}")
+
+
+def print_finetuning(result: "Finetuning") -> None:
+    print_line(
+        f"Head {result.head}, from {counted(sum(result.shots.values()), 'shot')}, in {result.seconds:.1f} s."
+    )
+    if result.before and result.after:
+        rows = [
+            (when, f"{scores.accuracy:.1%}", f"{scores.macro_f1:.1%}", f"{scores.windows:,}")
+            for when, scores in (("Before", result.before), ("After", result.after))
+        ]
+        print_table(("", "Accuracy", "Macro-F1", "Windows"), rows)
+    print_line(f"\nModel: {result.model}\nReport: {result.report}")
 
 
 def print_study(study: "Study") -> None:

@@ -64,7 +64,7 @@ def evaluate(
     )
     if out is not None:
         settings = {
-            "model": None if isinstance(model, Recognizer) else str(model),
+            "model": recognizer.source and str(recognizer.source),
             "data": dataset.name,
             "test_subjects": dataset.subjects,
         }

@@ -164,6 +164,10 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
     shown = classes_by_subject(usable, classes, 0.0 if searched else shortest or 0.0)
     protocol = config.protocol or _default_protocol(config, dataset, single_split)
     if PROTOCOLS[protocol].mixes_subjects:
+        if config.personalize.shots:
+            raise HarError(
+                f"Personalising is measured on held-out people, and protocol '{protocol}' has none."
+            )
         log.warning(f"Protocol {protocol}: {PROTOCOLS[protocol].meaning}.")
     else:
         check_subjects_are_named(dataset, protocol)

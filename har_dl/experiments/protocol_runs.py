@@ -10,11 +10,13 @@ from har_dl.config import Config
 from har_dl.data.parts import Split
 from har_dl.data.splits import PROTOCOLS
 from har_dl.experiments import run_folder
+from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.planning import Plan, data_digest
 from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.messages import listing, log
 from har_dl.recognition.model_file import FILE_NAME
+from har_dl.reports.finetuning import Gain
 from har_dl.reports.metrics import compute_scores
 from har_dl.reports.predictions import Predictions, pooled
 from har_dl.reports.run import Fold, Run
@@ -89,7 +91,13 @@ def settings_that_matter(config: Config, searches: bool) -> dict[str, Any]:
 
     Defaults are left out, so that a key which a later release adds does not make it other work.
     """
-    free: dict[str, Any] = {"out": True, "device": True, "devices": True, "data": {"source"}}
+    free: dict[str, Any] = {
+        "out": True,
+        "device": True,
+        "devices": True,
+        "data": {"source"},
+        "personalize": True,
+    }
     free["search"] = {"trials", "workers", "study", "hours", "tolerance"} if searches else True
     settings = config.model_dump(mode="json", exclude=free, exclude_defaults=True)
     return {key: value for key, value in settings.items() if value != {}}
@@ -105,7 +113,12 @@ def _run_fold(plan: Plan, split: Split, folder: Path, around: Surroundings) -> t
     predictions = around.team.from_leader(lambda: _save_and_predict(fitted, plan, split, folder))
     if lost := [name for name in plan.classes if name not in predictions.classes]:
         log.warning(f"Class {listing(lost)} is absent from training, so the model cannot predict it.")
-    return Fold(split, compute_scores(predictions), folder / FILE_NAME, fitted), predictions
+    gains: list[Gain] = []
+    if (wanted := plan.config.personalize).shots and around.team.leads:
+        gains = measure_gains(
+            fitted.recognizer, plan.part(split, "test"), plan.classes, wanted.shots, wanted.head
+        )
+    return Fold(split, compute_scores(predictions), folder / FILE_NAME, fitted, gains=gains), predictions
 
 
 def _save_and_predict(fitted: Fit, plan: Plan, split: Split, folder: Path) -> Predictions:

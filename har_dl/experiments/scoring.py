@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from har_dl.data.dataset import Dataset
-from har_dl.data.excerpts import original_of
 from har_dl.data.parts import own_windows
 from har_dl.data.streams import flatten
 from har_dl.data.windows import labelled_windows, no_window_fits, tell_about_unused_labels
 from har_dl.messages import counted, listing, log, natural_order
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.reports.predictions import Predictions, widened
+from har_dl.reports.predictions import Predictions, predictions_for, widened
 
 
 def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence[str]) -> Predictions:
@@ -33,14 +32,6 @@ def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence
     if unscored := [name for name in dataset.subjects if name not in scorable]:
         log.warning(f"Subject {listing(unscored)} has no window to score.")
     windows = own_windows(dataset, windows)
-    subjects = np.array([recording.subject for recording in streams.recordings], dtype=object)
-    names = np.array([original_of(recording).name for recording in streams.recordings], dtype=object)
-    return Predictions(
-        classes=every,
-        probabilities=widened(recognizer.probabilities(windows), recognizer.classes, every),
-        truth=windows.labels,
-        subjects=subjects[windows.recordings],
-        recordings=names[windows.recordings],
-        starts=windows.times,
-        ends=windows.times + spec.seconds,
+    return predictions_for(
+        windows, widened(recognizer.probabilities(windows), recognizer.classes, every), every
     )

@@ -18,6 +18,7 @@ def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:
         config=config,
         versions=versions,
         curves=run.folds and run_figures.learning_curves([fold.fit for fold in run.folds]),
+        gains=run.personalization and run_figures.personalization(run.personalization),
         subjects=run.scores.per_subject and run_figures.subject_scores(run.scores),
     )
 

@@ -56,6 +56,7 @@ def compute_scores(predictions: Predictions) -> Scores:
         kappa = float(metrics.cohen_kappa_score(truth, predicted))
         roc_auc = float(np.mean([metrics.roc_auc_score(truth == c, probabilities[:, c]) for c in present]))
     subjects = sorted(set(predictions.subjects) - {None}, key=natural_order)
+    rows_of = {name: predictions.subjects == name for name in subjects}
     return Scores(
         accuracy=float(np.mean(truth == predicted)),
         macro_f1=float(f1[present].mean()),
@@ -68,14 +69,11 @@ def compute_scores(predictions: Predictions) -> Scores:
             name: ClassScores(float(precision[c]), float(recall[c]), float(f1[c]), int(support[c]))
             for c, name in enumerate(predictions.classes)
         },
-        per_subject={name: _of_subject(truth, predicted, predictions.subjects == name) for name in subjects},
+        per_subject={name: brief_scores(truth[rows], predicted[rows]) for name, rows in rows_of.items()},
         confusion=metrics.confusion_matrix(truth, predicted, labels=every).tolist(),
     )
 
 
-def _of_subject(
-    truth: NDArray[np.int64], predicted: NDArray[np.int64], rows: NDArray[np.bool_]
-) -> SubjectScores:
-    truth, predicted = truth[rows], predicted[rows]
+def brief_scores(truth: NDArray[np.int64], predicted: NDArray[np.int64]) -> SubjectScores:
     macro_f1 = metrics.f1_score(truth, predicted, labels=np.unique(truth), average="macro", zero_division=0)
     return SubjectScores(float(np.mean(truth == predicted)), float(macro_f1), len(truth))

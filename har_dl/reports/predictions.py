@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from har_dl.data.excerpts import original_of
+from har_dl.data.windows import Windows
 from har_dl.messages import natural_order
 
 
@@ -48,6 +50,24 @@ class Predictions:
                 self.classes[predicted],
                 *self.probabilities[row],
             )
+
+
+def predictions_for(
+    windows: Windows, probabilities: NDArray[np.float32], classes: Sequence[str]
+) -> Predictions:
+    """`classes` name the columns of `probabilities`, and include those of `windows`."""
+    recordings = windows.streams.recordings
+    return Predictions(
+        classes=tuple(classes),
+        probabilities=probabilities,
+        truth=np.array([classes.index(name) for name in windows.classes])[windows.labels],
+        subjects=np.array([each.subject for each in recordings], dtype=object)[windows.recordings],
+        recordings=np.array([original_of(each).name for each in recordings], dtype=object)[
+            windows.recordings
+        ],
+        starts=windows.times,
+        ends=windows.times + windows.streams.spec.seconds,
+    )
 
 
 def widened(

@@ -8,6 +8,7 @@ from typing import Any
 from har_dl.data.parts import Split
 from har_dl.messages import HarError
 from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports.finetuning import Gain, gain_curve
 from har_dl.reports.metrics import Scores
 from har_dl.reports.predictions import Predictions
 from har_dl.training.fitting import Fit
@@ -22,6 +23,7 @@ class Fold:
     model: Path
     fit: Fit = field(repr=False)
     chosen: dict[str, Any] = field(default_factory=dict)
+    gains: list[Gain] = field(default_factory=list, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -65,6 +67,11 @@ class Run:
     def report(self) -> Path | None:
         return self.folder and self.folder / REPORT_NAME
 
+    @property
+    def personalization(self) -> list[dict[str, Any]]:
+        """For each number of shots in `personalize.shots`, the scores before and after fine-tuning."""
+        return gain_curve([gain for fold in self.folds for gain in fold.gains])
+
     def prediction_rows(self) -> Iterator[Sequence[object]]:
         """Each row names the protocol, so that the table cannot be passed on without it."""
         protocol = f"{self.protocol} (mixes subjects)" if self.mixes_subjects else self.protocol
@@ -80,6 +87,8 @@ class Run:
         elif self.folds:
             summary["folds"] = [fold.to_dict() for fold in self.folds]
             summary["fit_seconds"] = sum(fold.fit.seconds for fold in self.folds)
+        if self.personalization:
+            summary["personalization"] = self.personalization
         if self.folder:
             summary |= {"folder": str(self.folder), "report": str(self.report)}
         return summary | {"warnings": self.warnings}

@@ -1,6 +1,7 @@
 """The figures of a run's report, each as a data URL."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -60,4 +61,28 @@ def subject_scores(scores: Scores) -> str:
         axes.set(xlim=(0, 1), ylim=(len(ranked) - 0.5, -0.5), ylabel="subject")
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(loc="outside upper right", ncols=3)
+        return as_data_url(figure)
+
+
+def personalization(curve: Sequence[Mapping[str, Any]]) -> str:
+    shots = [point["shots"] for point in curve]
+    with new_figure(9, 3.2) as figure:
+        means, people = figure.subplots(1, 2)
+        for when, colour in (("before", GREY), ("after", BLUE)):
+            means.plot(shots, [point[when]["accuracy"] for point in curve], "o-", color=colour, label=when)
+        for subject in dict.fromkeys(name for point in curve for name in point["per_subject"]):
+            own = {
+                point["shots"]: point["per_subject"][subject]
+                for point in curve
+                if subject in point["per_subject"]
+            }
+            gains = [100 * (each["after"]["accuracy"] - each["before"]["accuracy"]) for each in own.values()]
+            people.plot(list(own), gains, ".-", color=BLUE, alpha=0.5, lw=1)
+        people.axhline(0, color=ORANGE, lw=1)
+        for axes, title in ((means, "Mean accuracy"), (people, "Each person's gain, in points")):
+            axes.set(xscale="log", xlabel="Shots of each activity", ylabel=title)
+            axes.set_xticks(shots, list(map(str, shots)))
+            axes.minorticks_off()
+        means.yaxis.set_major_formatter(PercentFormatter(1))
+        means.legend()
         return as_data_url(figure)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import optuna
 import torch
-from sklearn.metrics import f1_score
 
 from har_dl.config import Config
 from har_dl.data.datamodule import WindowDataModule
@@ -20,6 +19,7 @@ from har_dl.devices import choose_device
 from har_dl.experiments.planning import Plan
 from har_dl.messages import HarError
 from har_dl.models.network import Network
+from har_dl.reports.metrics import brief_scores
 from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
 from har_dl.training.checkpoints import History
@@ -125,10 +125,7 @@ class Objective:
                 answers = torch.cat([network(batch.inputs).argmax(dim=1) for batch in data.in_order(windows)])
             network.train()
             predicted = np.where(rows == NO_LABEL, NO_LABEL, codes[answers.cpu().numpy()][rows])
-            if metric == "accuracy":
-                return float(np.mean(predicted == moments.truth))
-            present = np.unique(moments.truth)
-            return float(f1_score(moments.truth, predicted, labels=present, average="macro", zero_division=0))
+            return getattr(brief_scores(moments.truth, predicted), metric)
 
         return score
 

@@ -22,7 +22,18 @@ Distribution = CategoricalDistribution | IntDistribution | FloatDistribution
 
 MODEL_KEY = "model.name"
 # These say what is asked or where it runs, so trials that differed in them could not be compared.
-_FIXED = ("protocol", "test_subjects", "folds", "out", "device", "devices", "split", "search", "data")
+_FIXED = (
+    "protocol",
+    "test_subjects",
+    "folds",
+    "out",
+    "device",
+    "devices",
+    "split",
+    "search",
+    "personalize",
+    "data",
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,184 @@
+"""`evaluate`, `finetune`, `predict` and `export`."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from io import BufferedIOBase
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+from typer import Argument, Option
+
+import har_dl
+from har_dl.cli import options, printing, terminal
+from har_dl.files import print_csv, write_csv
+from har_dl.messages import HarError, collected_warnings, listing, log
+
+if TYPE_CHECKING:
+    from har_dl import Prediction
+
+_STANDARD_INPUT = "-"
+
+
+def evaluate(
+    model: options.SavedModel,
+    data: options.RequiredData,
+    test_subjects: options.TestSubjects = None,
+    format: options.Format = None,
+    rate: options.Rate = None,
+    units: options.Units = None,
+    network: options.Network = None,
+    device: options.Device = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score a saved model on labelled data."""
+    run = har_dl.evaluate(
+        har_dl.Recognizer.load(model, device or "auto", network=network),
+        data,
+        test_subjects=options.parse_names(test_subjects),
+        format=format,
+        rate=rate,
+        units=options.parse_units(units),
+        out=out,
+    )
+    terminal.print_json(run.to_dict()) if as_json else printing.print_run(run)
+
+
+def finetune(
+    model: options.SavedModel,
+    data: options.RequiredData,
+    subject: Annotated[
+        str | None, Option(metavar="NAME", help="The person, if the data has several.")
+    ] = None,
+    shots: Annotated[
+        int | None, Option(metavar="K", help="Calibrate on K windows of each activity and score on the rest.")
+    ] = None,
+    head: Annotated[str, Option(metavar="NAME", help="auto, prototypes, linear, blend or retrain.")] = "auto",
+    draw: Annotated[str, Option(metavar="HOW", help="Take the earliest shots, or random ones.")] = "earliest",
+    unfreeze: Annotated[int, Option(metavar="N", help="Also train the last N blocks.")] = 0,
+    replace_classes: Annotated[
+        bool, Option("--replace-classes", help="Keep only the data's classes.")
+    ] = False,
+    seed: Annotated[int, Option(metavar="N", help="Seeds a random draw and unfreezing.")] = 0,
+    format: options.Format = None,
+    rate: options.Rate = None,
+    units: options.Units = None,
+    network: options.Network = None,
+    device: options.Device = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Adapt a saved model to a new person, as a new model."""
+    result = har_dl.finetune(
+        har_dl.Recognizer.load(model, device or "auto", network=network),
+        data,
+        subject=subject,
+        shots=shots,
+        head=head,
+        draw=draw,
+        unfreeze=unfreeze,
+        replace_classes=replace_classes,
+        seed=seed,
+        format=format,
+        rate=rate,
+        units=options.parse_units(units),
+        out=out,
+    )
+    terminal.print_json(result.to_dict()) if as_json else printing.print_finetuning(result)
+
+
+def predict(
+    model: options.SavedModel,
+    source: Annotated[
+        str,
+        Argument(
+            metavar="RECORDING",
+            help="Anything that `prepare` reads, or - for a live table on standard input.",
+        ),
+    ],
+    out: Annotated[
+        Path | None, Option("--out", "-o", metavar="TIMELINE.csv", help="Default: standard output.")
+    ] = None,
+    smooth: Annotated[
+        float | None, Option(metavar="SECONDS", help="Smooth, for activities that usually last this long.")
+    ] = None,
+    unknown_below: Annotated[
+        float | None, Option(metavar="P", help="Call a window 'unknown' below this confidence.")
+    ] = None,
+    format: options.Format = None,
+    rate: options.Rate = None,
+    units: options.Units = None,
+    plot: options.Plot = None,
+    recording: options.RecordingName = None,
+    network: options.Network = None,
+    device: options.Device = None,
+    as_json: options.Json = False,
+) -> None:
+    """Turn a recording into a timeline of activities."""
+    from har_dl.recognition.piped import predict_piped, timeline_of
+    from har_dl.recognition.prediction import load_model_and_data
+    from har_dl.recognition.timeline import check_timeline_path, timeline_rows
+
+    if out:
+        check_timeline_path(out)
+    if source == _STANDARD_INPUT and (plot or recording or format not in (None, "table")):
+        raise HarError("Standard input is one live table, so --plot, --recording and --format do not apply.")
+    recognizer = har_dl.Recognizer.load(model, device or "auto", network=network)
+    stated = options.parse_units(units)
+    with collected_warnings() as warnings:
+        if source == _STANDARD_INPUT:
+            pipe = cast(BufferedIOBase, sys.stdin.buffer)
+            arriving = predict_piped(recognizer, pipe, rate, stated, smooth, unknown_below)
+            if not (out or as_json):
+                _print_as_they_come(arriving)
+                return
+            timelines = [timeline_of(recognizer, arriving, unknown_below)]
+        else:
+            _, dataset = load_model_and_data(recognizer, source, format, rate, stated)
+            if recording is not None:
+                dataset = replace(dataset, recordings=[dataset.recording(recording)])
+            timelines = har_dl.predict(recognizer, dataset, smooth=smooth, unknown_below=unknown_below)
+    if out:
+        write_csv(out, timeline_rows(timelines))
+    if plot:
+        har_dl.plot_recording(dataset.recording(timelines[0].recording), plot, timelines[0])
+        log.info(f"Drew recording '{timelines[0].recording}' to {plot}.")
+    if as_json:
+        segments = [s._asdict() | {"recording": each.recording} for each in timelines for s in each.segments]
+        windows = sum(len(each.window_starts) for each in timelines)
+        terminal.print_json(
+            {"timeline": segments, "windows": windows, "smoothed": bool(smooth), "warnings": warnings}
+        )
+    elif out:
+        printing.print_time_per_activity(timelines)
+        terminal.print_line(f"\nTimeline: {out}")
+    else:
+        print_csv(sys.stdout, timeline_rows(timelines))
+
+
+def export(
+    model: options.SavedModel,
+    out: Annotated[Path, Option("--out", "-o", metavar="FILE.onnx", help="The file to write.")],
+    network: options.Network = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a saved model as one ONNX file."""
+    metadata = har_dl.export(har_dl.Recognizer.load(model, "cpu", network=network), out)
+    if as_json:
+        terminal.print_json({"onnx": str(out.absolute()), **metadata})
+        return
+    rows = [
+        (name, f"batch x {each['samples']} x {len(each['channels'])}", each["unit"], f"{each['rate_hz']:g}")
+        for name, each in metadata["sensors"].items()
+    ]
+    terminal.print_table(("Input", "Shape", "Unit", "Hz"), rows, text_columns=3)
+    terminal.print_line(f"\nOutput: probabilities of {listing(metadata['classes'], 60)}\nONNX: {out}")
+
+
+def _print_as_they_come(arriving: Iterator[list["Prediction"]]) -> None:
+    for number, predictions in enumerate(arriving):
+        header = [] if number else [("start", "end", "activity", "confidence")]
+        rows = [(round(p.start, 4), round(p.end, 4), p.activity, round(p.confidence, 4)) for p in predictions]
+        print_csv(sys.stdout, [*header, *rows])
+        sys.stdout.flush()

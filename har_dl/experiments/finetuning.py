@@ -1,0 +1,170 @@
+"""`finetune`: adapt a saved model to one person, and say honestly whether it helped."""
+
+import difflib
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+from har_dl.data.classes import merge_classes
+from har_dl.data.cleaning import cleaned
+from har_dl.data.dataset import Dataset
+from har_dl.data.excerpts import fingerprint
+from har_dl.experiments import run_folder
+from har_dl.files import StrPath, write_csv, write_json, write_text
+from har_dl.messages import HarError, collected_warnings, counted, listing, log
+from har_dl.recognition.model_file import FILE_NAME, Provenance
+from har_dl.recognition.prediction import load_model_and_data
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports.finetuning import Finetuning
+from har_dl.reports.html import render
+from har_dl.reports.metrics import compute_scores
+from har_dl.reports.predictions import predictions_for
+from har_dl.sources.reading import Sources
+from har_dl.transfer.adapting import Adapter
+from har_dl.transfer.shots import Division
+
+
+def finetune(
+    model: Recognizer | StrPath,
+    data: Dataset | Sources,
+    *,
+    subject: str | None = None,
+    shots: int | None = None,
+    head: str = "auto",
+    draw: str = "earliest",
+    unfreeze: int = 0,
+    replace_classes: bool = False,
+    seed: int = 0,
+    format: str | None = None,
+    rate: float | None = None,
+    units: Mapping[str, str] | None = None,
+    device: str = "auto",
+    out: StrPath | None = None,
+) -> Finetuning:
+    """Calibrate on `shots` windows of each activity, score on the rest, and save a new model.
+
+    With no `shots`, all the data calibrates and nothing is scored. `draw` is `earliest` or `random`.
+    `head` is `prototypes`, `linear`, `blend` or `retrain`; `auto` picks by the shots. `unfreeze` also
+    trains that many of the last blocks. A label that the model does not know becomes a new class, and
+    with `replace_classes` the model keeps only the data's classes.
+    """
+    if (shots is not None and shots < 1) or unfreeze < 0 or seed < 0:
+        raise HarError("--shots must be 1 or more, and --unfreeze and --seed 0 or more.")
+    if draw not in ("earliest", "random"):
+        raise HarError(f"Unknown draw '{draw}'. Choose from: earliest, random.")
+    run_folder.check_unused(out)
+    with collected_warnings() as warnings:
+        base, dataset = load_model_and_data(model, data, format, rate, units, device)
+        began = time.perf_counter()
+        dataset, labels = _calibration_data(base, dataset, subject)
+        if not replace_classes and not set(labels) & set(base.classes) and len(labels) > 1:
+            log.warning(
+                f"No label is one of the model's classes ({listing(base.classes)}), so they replace them."
+            )
+            replace_classes = True
+        adapter = Adapter(base, dataset, labels, replace_classes)
+        division = adapter.pool.divide(shots, seed if draw == "random" else None)
+        _tell_about_classes(adapter, division, labels, shots, replace_classes)
+        evidence = adapter.evidence(division)
+        fitted, head = adapter.fit_head(evidence, head)
+        adapted = adapter.recognizer(division, evidence, fitted, unfreeze, seed)
+        seconds = time.perf_counter() - began
+
+        before = after = predictions = None
+        if shots is None:
+            log.info(
+                "All of the data calibrates, so nothing was left to score. To measure the gain, give --shots."
+            )
+        else:
+            scored = adapter.pool.usual.select(division.scored)
+            predictions = predictions_for(scored, adapted.probabilities(scored), adapter.classes)
+            before, after = compute_scores(adapter.before(division)), compute_scores(predictions)
+            if after.accuracy < before.accuracy:
+                log.warning(
+                    f"Fine-tuning made the score worse: accuracy fell from {before.accuracy:.2%} to "
+                    f"{after.accuracy:.2%}. Keep the base model, or calibrate with more and more varied data."
+                )
+    settings = {"model": base.source and str(base.source), "data": dataset.name}
+    how = {
+        "subjects": dataset.subjects,
+        "shots": shots,
+        "draw": draw,
+        "head": head,
+        "unfreeze": unfreeze,
+        "seed": seed,
+    }
+    with run_folder.run_folder(out, f"{dataset.name}-finetune", settings | how) as folder:
+        counts = division.shots.class_counts
+        result = Finetuning(adapted, before, after, head, counts, dataset.subjects, seconds, warnings, folder)
+        adapted.save(folder / FILE_NAME)
+        if predictions:
+            write_csv(folder / "predictions.csv", predictions.rows())
+        write_text(result.report, render("finetuning", result=result))
+        write_json(
+            folder / run_folder.METRICS_NAME, {"format_version": run_folder.VERSION, **result.to_dict()}
+        )
+    return result
+
+
+def _calibration_data(base: Recognizer, dataset: Dataset, subject: str | None) -> tuple[Dataset, list[str]]:
+    card = base.card
+    if subject is not None:
+        dataset = dataset.of_subjects([str(subject)])
+    elif len(dataset.subjects) > 1:
+        log.warning(
+            f"The data has {len(dataset.subjects)} subjects, and all calibrate. For one, give --subject."
+        )
+    if not dataset.labels:
+        raise HarError(
+            f"'{dataset.name}' has no labels to calibrate with. A table needs a column named label."
+        )
+    _warn_if_seen(dataset, card.provenance)
+    dataset = merge_classes(dataset, card.merges)
+    spelled = {" ".join(name.casefold().split()): name for name in base.classes}
+    respelled: dict[str, list[str]] = {}
+    for label in dataset.labels:
+        if label not in base.classes and (name := spelled.get(" ".join(label.casefold().split()))):
+            log.info(f"Label '{label}' is taken for the model's '{name}'.")
+            respelled.setdefault(name, []).append(label)
+    dataset = cleaned(merge_classes(dataset, respelled), card.inputs.clean, list(card.inputs.shapes))
+    usual = {*(dataset.default_classes or dataset.labels), *base.classes} - {
+        *card.provenance.left_out_classes
+    }
+    if unused := [name for name in dataset.labels if name not in usual]:
+        log.info(f"Classes that the model was not meant to know are left out: {listing(unused)}.")
+    return dataset, [name for name in dataset.labels if name in usual]
+
+
+def _warn_if_seen(dataset: Dataset, seen: Provenance) -> None:
+    if shared := [each for each in dataset.recordings if fingerprint(each) in seen.fingerprints]:
+        whom = listing(replace(dataset, recordings=shared).subjects or [shared[0].name])
+        log.warning(
+            f"Subject {whom} was in the model's training data, so the scores say little about a new person."
+        )
+    elif namesakes := [name for name in dataset.subjects if name in seen.subjects]:
+        log.warning(
+            f"The model's training data also has a subject named {listing(namesakes)}. If that is the same "
+            "person, the scores say little about a new one."
+        )
+
+
+def _tell_about_classes(
+    adapter: Adapter, division: Division, labels: list[str], shots: int | None, replaced: bool
+) -> None:
+    counts, known = division.shots.class_counts, adapter.base.classes
+    if shots is not None and not len(division.scored):
+        raise HarError(
+            f"--shots {shots} leaves nothing to score: the activities have at most "
+            f"{counted(max(counts.values()), 'window')} that do not overlap. Lower it, or leave it out."
+        )
+    if brief := [name for name in labels if not counts.get(name)]:
+        log.warning(f"Label {listing(brief)} never lasts a window of {adapter.base.card.inputs.seconds:g} s.")
+    if short := [f"{name} ({count})" for name, count in counts.items() if 0 < count < (shots or 0)]:
+        log.warning(f"Fewer windows than shots, so all calibrate and none is scored: {listing(short)}.")
+    if kept := [name for name, count in counts.items() if not count]:
+        log.info(f"Not in the calibration data, and kept as trained: {listing(kept)}.")
+    for name in () if replaced else (each for each in counts if each not in known):
+        hint = "".join(
+            f" If it means '{near}', correct the label." for near in difflib.get_close_matches(name, known, 1)
+        )
+        log.warning(f"Label '{name}' is not one of the model's classes, so it is added as a new one.{hint}")

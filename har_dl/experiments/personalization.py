@@ -1,0 +1,37 @@
+"""What fine-tuning gains for each held-out person of a cross-validation."""
+
+from collections.abc import Sequence
+
+from har_dl.data.dataset import Dataset
+from har_dl.messages import HarError, log, quietly
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports.finetuning import Gain
+from har_dl.reports.metrics import brief_scores
+from har_dl.transfer.adapting import Adapter
+
+
+def measure_gains(
+    recognizer: Recognizer, test: Dataset, classes: Sequence[str], shots: Sequence[int], head: str = "auto"
+) -> list[Gain]:
+    """A person with nothing left to score after some number of shots has no entry for it."""
+    gains = []
+    for subject in test.subjects:
+        try:
+            with quietly():
+                adapter = Adapter(recognizer, test.of_subjects([subject]), classes)
+        except HarError as error:
+            log.warning(f"Subject {subject} cannot be personalised. {error}")
+            continue
+        for count in sorted(set(shots)):
+            division = adapter.pool.divide(count)
+            if len(division.scored):
+                fitted, _ = adapter.fit_head(adapter.evidence(division), head)
+                before, after = adapter.before(division), adapter.after(division, fitted)
+                gains.append(
+                    Gain(
+                        subject,
+                        count,
+                        *(brief_scores(each.truth, each.predicted) for each in (before, after)),
+                    )
+                )
+    return gains

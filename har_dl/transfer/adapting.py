@@ -1,0 +1,135 @@
+"""A base model and one person's labelled windows, to adapted models. The base is never changed."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from har_dl.data.dataset import Dataset
+from har_dl.data.excerpts import fingerprint
+from har_dl.data.streams import flatten
+from har_dl.data.windows import labelled_windows, no_window_fits
+from har_dl.messages import HarError, natural_order, unknown
+from har_dl.recognition.anchors import spread
+from har_dl.recognition.model_file import ModelCard
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports.predictions import Predictions, predictions_for, widened
+from har_dl.transfer.heads import HEADS, Constants, Evidence, Head, choose_head
+from har_dl.transfer.shots import Division, ShotPool
+from har_dl.transfer.unfreezing import train_last_blocks
+
+# More than this many calibration windows add time and nothing else.
+_MOST_WINDOWS = 8192
+
+
+class Adapter:
+    """Each window is embedded once, however many divisions and heads are tried.
+
+    `classes` are the adapted model's: those of `labels` that have a window, and unless
+    `replace_classes`, the base model's.
+    """
+
+    def __init__(
+        self, base: Recognizer, dataset: Dataset, labels: Sequence[str], replace_classes: bool = False
+    ) -> None:
+        self.base = base
+        streams = flatten(dataset.recordings, base.card.inputs)
+        shown = [name for name, count in labelled_windows(streams, labels).class_counts.items() if count]
+        if not shown:
+            raise no_window_fits(streams, "the calibration data", labels)
+        self.classes = sorted({*shown, *(() if replace_classes else base.classes)}, key=natural_order)
+        if len(self.classes) < 2:
+            raise HarError(f"A new set of classes needs two or more, and the data shows only '{shown[0]}'.")
+        self.pool = ShotPool(streams, self.classes)
+        self._embedded: dict[tuple[int, ...], Tensor] = {}
+
+    def evidence(self, division: Division) -> Evidence:
+        base, rows = self.base, division.calibration
+        if len(rows) > _MOST_WINDOWS:
+            labels = self.pool.fine.labels[rows]
+            most = _MOST_WINDOWS // len(self.classes)
+            rows = np.unique(
+                np.concatenate([spread(rows[labels == code], most) for code in np.unique(labels)])
+            )
+        old = [
+            (code, base.classes.index(name)) for code, name in enumerate(self.classes) if name in base.classes
+        ]
+        codes, origins = torch.tensor(old, dtype=torch.int64).view(-1, 2).T
+        layer, anchors = base.network.head, base.anchors[origins]
+        weight, bias = torch.zeros(len(self.classes), layer.in_features), torch.zeros(len(self.classes))
+        weight[codes] = layer.weight.detach().cpu()[origins] / base.card.temperature
+        if layer.bias is not None:
+            bias[codes] = layer.bias.detach().cpu()[origins] / base.card.temperature
+        return Evidence(
+            Head(weight, bias),
+            self._embeddings("fine", rows),
+            torch.from_numpy(self.pool.fine.labels[rows]),
+            torch.tensor(list(division.shots.class_counts.values()), dtype=torch.float32),
+            anchors.flatten(0, 1),
+            codes.repeat_interleave(anchors.shape[1]),
+        )
+
+    def fit_head(
+        self, evidence: Evidence, name: str = "auto", constants: Constants | None = None
+    ) -> tuple[Head, str]:
+        if name != "auto" and name not in HEADS:
+            raise unknown("head", name, ["auto", *HEADS])
+        constants = constants or Constants()
+        name = choose_head(evidence, constants) if name == "auto" else name
+        return HEADS[name](evidence, constants), name
+
+    def before(self, division: Division) -> Predictions:
+        every = sorted({*self.classes, *self.base.classes}, key=natural_order)
+        with torch.no_grad():
+            logits = self.base.network.head(self._embeddings("usual", division.scored).to(self.base.device))
+        probabilities = (logits / self.base.card.temperature).softmax(dim=1).cpu().numpy()
+        return predictions_for(
+            self.pool.usual.select(division.scored), widened(probabilities, self.base.classes, every), every
+        )
+
+    def after(self, division: Division, head: Head) -> Predictions:
+        probabilities = head.logits(self._embeddings("usual", division.scored)).softmax(dim=1).numpy()
+        return predictions_for(self.pool.usual.select(division.scored), probabilities, self.classes)
+
+    def recognizer(
+        self, division: Division, evidence: Evidence, head: Head, unfreeze: int, seed: int
+    ) -> Recognizer:
+        base, network = self.base, copy.deepcopy(self.base.network)
+        network.head = nn.utils.skip_init(nn.Linear, head.weight.shape[1], len(self.classes))
+        network.head.load_state_dict(
+            {key: each * base.card.temperature for key, each in head._asdict().items()}
+        )
+        anchors = [
+            base.anchors[base.classes.index(name)]
+            if name in base.classes
+            else evidence.embeddings[spread(np.flatnonzero(evidence.labels == code), base.anchors.shape[1])]
+            for code, name in enumerate(self.classes)
+        ]
+        adapted = Recognizer(self._card(), base.normalizer, network, base.device, torch.stack(anchors))
+        if unfreeze:
+            train_last_blocks(adapted, self.pool.fine.select(division.calibration), unfreeze, seed)
+        return adapted
+
+    def _card(self) -> ModelCard:
+        card, recordings = self.base.card, self.pool.usual.streams.recordings
+        seen = card.provenance
+        subjects = [each.subject for each in recordings if each.subject is not None]
+        provenance = seen.model_copy(
+            update={
+                "subjects": tuple(dict.fromkeys([*seen.subjects, *subjects])),
+                "fingerprints": tuple(dict.fromkeys([*seen.fingerprints, *map(fingerprint, recordings)])),
+                "left_out_classes": tuple(name for name in seen.left_out_classes if name not in self.classes),
+                "fine_tunings": seen.fine_tunings + 1,
+            }
+        )
+        return card.model_copy(update={"classes": tuple(self.classes), "provenance": provenance})
+
+    def _embeddings(self, which: str, rows: np.ndarray) -> Tensor:
+        windows = getattr(self.pool, which)
+        keys = [tuple(start) for start in windows.starts[rows].tolist()]
+        if missing := [position for position, key in enumerate(keys) if key not in self._embedded]:
+            fresh = self.base.embeddings(windows.select(rows[missing]))
+            self._embedded.update(zip((keys[position] for position in missing), fresh, strict=True))
+        return torch.stack([self._embedded[key] for key in keys])

@@ -1,0 +1,50 @@
+"""Default models that each leave out a fold of subjects, shared by the two fine-tuning scripts."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import har_dl
+from har_dl.data.classes import chosen_classes
+from har_dl.reports.predictions import Predictions
+from har_dl.transfer.adapting import Adapter
+
+FOLDS = {"watch": 5, "wisdm-2019": 4, "hapt": 3}
+
+
+class Person(NamedTuple):
+    data: str
+    subject: str
+    fold: int
+    adapter: Adapter
+
+
+def accuracy(predictions: Predictions) -> float:
+    return float((predictions.truth == predictions.predicted).mean())
+
+
+def parse_arguments(description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--wisdm-2019", default="wisdm-2019")
+    parser.add_argument("--hapt", default="hapt")
+    parser.add_argument(
+        "--runs", type=Path, default=Path("checkpoints/held-out"), help="Models are kept here."
+    )
+    return parser.parse_args()
+
+
+def held_out_people(arguments: argparse.Namespace) -> Iterator[Person]:
+    for name, source in zip(FOLDS, ("watch", arguments.wisdm_2019, arguments.hapt), strict=True):
+        dataset, out = har_dl.read(source), arguments.runs / name
+        if not (out / "metrics.json").exists():
+            # One fit on all training subjects, which is what the refit of a default run does.
+            har_dl.crossval(
+                {"split.val_fraction": 0}, data=dataset, folds=FOLDS[name], out=out, progress=False
+            )
+        for number, fold in enumerate(json.loads((out / "metrics.json").read_text())["folds"]):
+            base = har_dl.Recognizer.load(out / "folds" / str(number + 1))
+            for subject in fold["test_subjects"]:
+                adapter = Adapter(base, dataset.of_subjects([subject]), chosen_classes(dataset, None))
+                yield Person(name, subject, number, adapter)

@@ -1,0 +1,75 @@
+"""Choose the transfer heads' constants for each fold without that fold's people, and score it on them.
+
+    python scripts/tune_finetuning.py [--wisdm-2019 PATH] [--hapt PATH]
+
+The choice minimises the error after fine-tuning as a share of the error before, on the data set where
+that is worst, averaged over the numbers of shots. `Constants` should hold what most folds choose.
+"""
+
+import functools
+import itertools
+from collections import Counter
+
+import numpy as np
+from held_out import FOLDS, accuracy, held_out_people, parse_arguments
+
+from har_dl.transfer.adapting import Adapter
+from har_dl.transfer.heads import Constants, choose_head, linear, mean_of, prototypes
+
+SHOTS = (1, 2, 5, 10)
+PROTOTYPES = list(itertools.product((0.25, 0.5, 1.5), (0.1, 0.25, 0.5)))
+LINEAR = list(itertools.product((1.0, 10.0), (0.3, 3.0)))
+SWITCHES = list(itertools.combinations_with_replacement((2, 4, 8, 16), 2))
+CANDIDATES = [
+    Constants(Constants.shrinkage, *prior, *pull, *switches)
+    for prior, pull, switches in itertools.product(PROTOTYPES, LINEAR, SWITCHES)
+]
+
+
+def errors(adapter: Adapter, shots: int) -> tuple[list[float], float]:
+    """With each candidate, and before fine-tuning. Many candidates share a head, which is fitted once."""
+    division = adapter.pool.divide(shots)
+    evidence = adapter.evidence(division)
+    by_prior = {
+        key: prototypes(evidence, Constants(prior_shots=key[0], prototype_gain=key[1])) for key in PROTOTYPES
+    }
+    by_pull = {key: linear(evidence, Constants(pull=key[0], replay=key[1])) for key in LINEAR}
+
+    @functools.cache
+    def error(name: str, prior: tuple[float, float], pull: tuple[float, float]) -> float:
+        heads = {"prototypes": by_prior[prior], "linear": by_pull[pull]}
+        return 1 - accuracy(adapter.after(division, heads.get(name) or mean_of(*heads.values())))
+
+    found = [
+        error(choose_head(evidence, each), (each.prior_shots, each.prototype_gain), (each.pull, each.replay))
+        for each in CANDIDATES
+    ]
+    return found, 1 - accuracy(adapter.before(division))
+
+
+def main() -> None:
+    people = list(held_out_people(parse_arguments(__doc__)))
+    before = np.zeros((len(people), len(SHOTS)))
+    after = np.zeros((len(CANDIDATES), *before.shape))
+    for (row, person), (column, shots) in itertools.product(enumerate(people), enumerate(SHOTS)):
+        after[:, row, column], before[row, column] = errors(person.adapter, shots)
+
+    data, folds = np.array([each.data for each in people]), np.array([each.fold for each in people])
+    nested, votes = np.zeros_like(before), Counter[Constants]()
+    for name, count in FOLDS.items():
+        for fold in range(count):
+            held_out = (data == name) & (folds == fold)
+            groups = [(data == other) & ~held_out for other in FOLDS]
+            shares = [after[:, rows].mean(axis=1) / before[rows].mean(axis=0) for rows in groups]
+            best = int(np.max(shares, axis=0).mean(axis=1).argmin())
+            nested[held_out] = after[best, held_out]
+            votes[CANDIDATES[best]] += 1
+    for constants, count in votes.most_common():
+        print(f"{count} folds: {constants}")
+    for name in FOLDS:
+        pairs = zip(SHOTS, before[data == name].mean(axis=0), nested[data == name].mean(axis=0), strict=True)
+        print(name, *(f"{shots}: {1 - old:.2%} to {1 - new:.2%};" for shots, old, new in pairs))
+
+
+if __name__ == "__main__":
+    main()
