@@ -25,3 +25,9 @@ def skewness_and_kurtosis(values: Tensor) -> tuple[Tensor, Tensor]:
     varies = deviation > 1e-6 * values.abs().amax(dim=-1, keepdim=True)
     scores = torch.where(varies, centred / deviation.clamp(min=1e-30), 0.0)
     return scores.pow(3).mean(dim=-1), torch.where(varies[..., 0], scores.pow(4).mean(dim=-1) - 3, 0.0)
+
+
+def correlation(first: Tensor, second: Tensor) -> Tensor:
+    """Pearson's, and 0 where either does not vary."""
+    centred = [each - each.mean(dim=-1, keepdim=True) for each in (first, second)]
+    return torch.cosine_similarity(centred[0], centred[1], dim=-1, eps=1e-6)
