@@ -8,6 +8,7 @@ from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from har_dl.classical.cascade import CascadeClassifier as CascadeClassifier
     from har_dl.data.datamodule import WindowDataModule as WindowDataModule
     from har_dl.data.dataset import Dataset as Dataset
     from har_dl.data.recording import Interval as Interval
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from har_dl.data.summary import summarize as summarize
     from har_dl.experiments.evaluation import evaluate as evaluate
     from har_dl.experiments.finetuning import finetune as finetune
+    from har_dl.jobs import compare as compare
     from har_dl.jobs import crossval as crossval
     from har_dl.jobs import search as search
     from har_dl.jobs import train as train
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from har_dl.recognition.recognizer import Recognizer as Recognizer
     from har_dl.recognition.timeline import Timeline as Timeline
     from har_dl.reports.catalog import available as available
+    from har_dl.reports.comparison import Comparison as Comparison
     from har_dl.reports.finetuning import Finetuning as Finetuning
     from har_dl.reports.metrics import Scores as Scores
     from har_dl.reports.recording_plot import plot_recording as plot_recording
@@ -37,6 +40,8 @@ if TYPE_CHECKING:
     from har_dl.sources.reading import read as read
 
 _HOMES = {
+    "CascadeClassifier": "classical.cascade",
+    "Comparison": "reports.comparison",
     "Dataset": "data.dataset",
     "Finetuning": "reports.finetuning",
     "HarError": "messages",
@@ -53,6 +58,7 @@ _HOMES = {
     "Timeline": "recognition.timeline",
     "WindowDataModule": "data.datamodule",
     "available": "reports.catalog",
+    "compare": "jobs",
     "crossval": "jobs",
     "evaluate": "experiments.evaluation",
     "export": "recognition.export",

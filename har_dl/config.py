@@ -21,6 +21,7 @@ Fraction = Annotated[float, Field(ge=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Names = Annotated[list[str], BeforeValidator(split_at_commas), Field(min_length=1)]
+Sizes = Annotated[list[Count], BeforeValidator(split_at_commas), Field(min_length=1)]
 Resampling = Literal["interpolate", "nearest", "hold"]
 
 # The usual peak learning rate and weight decay of each optimiser.
@@ -37,6 +38,7 @@ class DataConfig(Section):
     rate: Positive | None = None
     units: dict[str, str] = {}
     sensors: Names | None = None
+    subjects: Names | None = None
     classes: Names | None = None
     merge: dict[str, Names] = {}
 
@@ -93,6 +95,8 @@ class TrainingConfig(Section):
     schedule: Literal["one-cycle", "constant", "decay-on-rise"] = "one-cycle"
     decay: Annotated[float, Field(gt=0, lt=1)] = 0.95
     clip_norm: Positive | None = None
+    steps: Count | None = None
+    fraction: Annotated[float, Field(gt=0, le=1)] | None = None
     label_smoothing: Fraction = 0.1
     class_weights: Literal["none", "balanced"] = "none"
     patience: Count = 10
@@ -161,6 +165,13 @@ class PersonalizeConfig(Section):
     head: Literal["auto", "prototypes", "linear", "blend", "retrain"] = "auto"
 
 
+class CompareConfig(Section):
+    models: Annotated[list[str | dict[str, Any]], BeforeValidator(split_at_commas)] = []
+    vary: dict[str, Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)]] = {}
+    seeds: Annotated[list[Seed], BeforeValidator(split_at_commas)] = []
+    metric: Literal["accuracy", "macro_f1"] = "accuracy"
+
+
 class Config(Section):
     data: DataConfig = DataConfig()
     model: ModelConfig = ModelConfig()
@@ -179,6 +190,7 @@ class Config(Section):
     augment: AugmentConfig = AugmentConfig()
     training: TrainingConfig = TrainingConfig()
     search: SearchConfig = SearchConfig()
+    compare: CompareConfig = CompareConfig()
     personalize: PersonalizeConfig = PersonalizeConfig()
 
     def updated(self, section: str, **values: Any) -> Self:

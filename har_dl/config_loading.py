@@ -19,7 +19,7 @@ Schema = TypeVar("Schema", bound=BaseModel)
 # `data: hapt` is short for `data: {source: hapt}`.
 _SHORT_FOR = {"data": "data.source", "model": "model.name", "sensors": "data.sensors"}
 # Keys that hold a user's name for a class or a sensor, which may have dots of its own.
-_NAMED_KEY = re.compile(r"(data)\.(merge|units)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL)
+_NAMED_KEY = re.compile(r"(data|compare)\.(merge|units|vary)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL)
 # A searched key is dotted itself. `window.step` is such a key, not the step of a range.
 _SPACE_KEY = re.compile(
     r"(search)\.(space)\.(window\.step|.+?)(?:\.(values|low|high|log|step)|\.(when)\.(.+))?"

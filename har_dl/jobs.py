@@ -1,4 +1,4 @@
-"""`train`, `crossval` and `search`, from a config and flags."""
+"""`train`, `crossval`, `search` and `compare`, from a config and flags."""
 
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
@@ -13,7 +13,10 @@ from har_dl.reports.run import Run
 from har_dl.training.team import launched_team
 
 if TYPE_CHECKING:
+    from har_dl.reports.comparison import Comparison
     from har_dl.reports.study import Study
+
+_BASELINES = ("extra-trees", "rbf-svm", "softmax")
 
 
 def train(config: ConfigSource = None, *, progress: bool = True, **options: Unpack[Options]) -> Run:
@@ -46,6 +49,23 @@ def search(config: ConfigSource = None, *, progress: bool = True, **options: Unp
         return run_study(_planned(given, options, "search"), warnings, progress)
 
 
+def compare(
+    config: ConfigSource = None, *, progress: bool = True, **options: Unpack[Options]
+) -> "Comparison":
+    """Fit and score every variant of `compare.models` and `compare.vary` on identical folds.
+
+    With neither, the default network meets a few strong baselines. Run again, it keeps finished cells.
+    """
+    from har_dl.comparison.running import run_comparison
+
+    given = config_from(config, options)
+    if not (given.compare.models or given.compare.vary):
+        given = given.updated("compare", models=list(dict.fromkeys([given.model.name, *_BASELINES])))
+    _refuse_torchrun()
+    with collected_warnings() as warnings:
+        return run_comparison(_planned(given, options, "compare"), warnings, progress)
+
+
 def _run(command: str, config: Config, options: Options, progress: bool) -> Run:
     team = launched_team()
     searches = bool(config.search.trials or config.search.space)
@@ -53,6 +73,8 @@ def _run(command: str, config: Config, options: Options, progress: bool) -> Run:
         raise HarError(
             "This config describes a search. Run it with `search`, or train its study's best.yaml."
         )
+    if config.compare.models or config.compare.vary:
+        raise HarError("This config describes a comparison. Run it with `compare`.")
     choose: Chooser | None = None
     if searches:
         from har_dl.studies.running import choose_settings
@@ -75,6 +97,4 @@ def _planned(config: Config, options: Options, command: str) -> Plan:
 
 def _refuse_torchrun() -> None:
     if launched_team().size > 1:
-        raise HarError(
-            "A search does not run under torchrun. Use --workers, and --storage for several machines."
-        )
+        raise HarError("Searches and comparisons do not run under torchrun. Use --workers.")

@@ -65,8 +65,8 @@ def quietly(quiet: bool = True, below: int = logging.ERROR) -> Iterator[None]:
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Keep the warnings logged inside the block, and let each through only once."""
+def collected_warnings(alone: bool = False) -> Iterator[list[str]]:
+    """Keep the warnings logged inside the block, and let each through only once, or if `alone` never."""
     seen: list[str] = []
 
     def first_time(record: logging.LogRecord) -> bool:
@@ -75,9 +75,9 @@ def collected_warnings() -> Iterator[list[str]]:
         if record.getMessage() in seen:
             return False
         seen.append(record.getMessage())
-        return True
+        return not alone
 
-    log.addFilter(first_time)
+    log.filters.insert(0 if alone else len(log.filters), first_time)
     try:
         yield seen
     finally:

@@ -13,6 +13,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import har_dl
+from har_dl.recognition.neural import as_neural
 
 TARGET = 0.88
 BRANCHES = ("ds-cnn", "lstm", "bilstm", "ds-cnn-lstm", "ds-cnn-bilstm")
@@ -40,7 +41,9 @@ def table(source: str, rows: Mapping[str, Mapping[str, Any]], device: str) -> li
             config = {**settings, "split.val_fraction": 0}
             run = har_dl.train(config, data=dataset, device=device, out=out, progress=False)
         scores, fold = run.scores, run.folds[0]
-        weights = sum(each.numel() for each in run.recognizer.network.parameters())
+        weights = sum(
+            each.numel() for each in as_neural(run.recognizer, "Counting weights").network.parameters()
+        )
         cells = f"{100 * scores.accuracy:.1f} | {100 * scores.macro_f1:.1f} | {weights:,}"
         print(f"| `{name}` | {cells} | {fold.fit.seconds:.0f} |", flush=True)
         accuracies.append(scores.accuracy)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import har_dl
 from har_dl.data.classes import chosen_classes
+from har_dl.recognition.neural import as_neural
 from har_dl.reports.predictions import Predictions
 from har_dl.transfer.adapting import Adapter
 
@@ -44,7 +45,7 @@ def held_out_people(arguments: argparse.Namespace) -> Iterator[Person]:
                 {"split.val_fraction": 0}, data=dataset, folds=FOLDS[name], out=out, progress=False
             )
         for number, fold in enumerate(json.loads((out / "metrics.json").read_text())["folds"]):
-            base = har_dl.Recognizer.load(out / "folds" / str(number + 1))
+            base = as_neural(har_dl.Recognizer.load(out / "folds" / str(number + 1)), "Fine-tuning")
             for subject in fold["test_subjects"]:
                 adapter = Adapter(base, dataset.of_subjects([subject]), chosen_classes(dataset, None))
                 yield Person(name, subject, number, adapter)

@@ -41,7 +41,7 @@ Devices = Annotated[int | None, Option(metavar="N", help="Train one model on N G
 Trials = Annotated[
     int | None, Option(metavar="N", help="A study's total. In crossval, it searches inside each fold.")
 ]
-Workers = Annotated[int | None, Option(metavar="N", help="Processes that run trials, as one per GPU.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes that share the work, as one per GPU.")]
 Storage = Annotated[str | None, Option(metavar="URL", help="A postgresql:// URL, to share a study.")]
 Personalize = Annotated[
     bool, Option("--personalize", help="Also fine-tune on each test subject, at 1, 2, 5, 10 and 20 shots.")

@@ -8,7 +8,7 @@ from har_dl.cli.terminal import print_line, print_table
 from har_dl.messages import counted, listing, log
 
 if TYPE_CHECKING:
-    from har_dl import Finetuning, Run, Study, Timeline
+    from har_dl import Comparison, Finetuning, Run, Study, Timeline
 
 
 def print_dataset(summary: dict[str, Any]) -> None:
@@ -108,6 +108,27 @@ def print_finetuning(result: "Finetuning") -> None:
         ]
         print_table(("", "Accuracy", "Macro-F1", "Windows"), rows)
     print_line(f"\nModel: {result.model}\nReport: {result.report}")
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    def shown(value: float | None, form: str) -> str:
+        return "" if value is None else format(value, form)
+
+    print_table(
+        ("Variant", "Accuracy", "Macro-F1", "Spread", "kB", "Fit (s)", "Paired p"),
+        (
+            (
+                row.name + (f" ({row.failed} failed)" if row.failed else ""),
+                *(shown(value, ".1%") for value in (row.accuracy, row.macro_f1, row.std)),
+                shown(row.bytes and row.bytes / 1000, ",.0f"),
+                shown(row.fit_seconds, ".1f"),
+                "" if row is comparison.best else shown(row.p_paired, ".3f"),
+            )
+            for row in comparison.rows
+        ),
+    )
+    print_line(f"\n{comparison.verdict}", "bold")
+    print_line(f"Protocol {comparison.protocol}: {comparison.protocol_meaning}.\nReport: {comparison.report}")
 
 
 def print_study(study: "Study") -> None:

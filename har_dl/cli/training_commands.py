@@ -1,4 +1,4 @@
-"""`train`, `crossval`, `search` and `list`."""
+"""`train`, `crossval`, `search`, `compare` and `list`."""
 
 import inspect
 from collections.abc import Callable, Collection
@@ -8,7 +8,7 @@ from har_dl.cli import options, printing, terminal
 
 
 def _training_command(name: str, purpose: str, without: Collection[str] = ()) -> Callable[..., None]:
-    """`train`, `crossval` and `search` take the same flags, but for those that are `without`."""
+    """The training commands take the same flags, but for those that are `without`."""
 
     def command(
         config: options.ConfigFile = None,
@@ -60,6 +60,8 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
 
         if name == "search":
             terminal.print_json(run.to_dict()) if as_json else printing.print_study(run)
+        elif name == "compare":
+            terminal.print_json(run.to_dict()) if as_json else printing.print_comparison(run)
         elif launched_team().leads:
             terminal.print_json(run.to_dict()) if as_json else printing.print_run(run)
 
@@ -75,6 +77,11 @@ train = _training_command(
 crossval = _training_command("crossval", "Fit and score a model for each fold of subjects.")
 search = _training_command(
     "search", "Search settings with Optuna, then refit and test the best.", ("folds", "personalize")
+)
+
+
+compare = _training_command(
+    "compare", "Compare models and settings on identical folds.", ("trials", "storage", "personalize")
 )
 
 

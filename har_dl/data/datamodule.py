@@ -9,19 +9,15 @@ from lightning.pytorch import LightningDataModule
 from har_dl.config import Config
 from har_dl.config_loading import load_config
 from har_dl.data.batches import Batches
-from har_dl.data.classes import chosen_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.inputs import InputNeeds, derive_inputs
 from har_dl.data.normalization import Normalizer
-from har_dl.data.parts import SharedDataset, own_windows
+from har_dl.data.parts import own_windows
 from har_dl.data.resident import DeviceWindows, place
 from har_dl.data.streams import ColumnCache, flatten
-from har_dl.data.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
-from har_dl.messages import HarError, listing, log
+from har_dl.data.training_windows import training_windows
+from har_dl.data.windows import Windows, labelled_windows
 
-# A small data set gets windows at a finer step, so that an epoch is enough steps to learn from.
-_WINDOWS_PER_EPOCH = 6400
-_FINEST_STEP_DIVISOR = 16
 _SMALLEST_VALIDATION_BATCH = 256
 
 
@@ -45,7 +41,7 @@ class WindowDataModule(LightningDataModule):
         super().__init__()
         self._config = config if isinstance(config, Config) else load_config(config)
         self.spec = derive_inputs(train, self._config, _needs)
-        self.train_windows = self._training_windows(train, _cache)
+        self.train_windows = training_windows(train, self.spec, self._config, _cache, fill_an_epoch=True)
         self.classes = self.train_windows.classes
         self.normalizer = Normalizer.fitted(self.train_windows)
         held_out = flatten(validation.recordings if validation else [], self.spec, _cache)
@@ -103,27 +99,3 @@ class WindowDataModule(LightningDataModule):
         if windows not in self._resident:
             self._resident[windows] = place(windows, self._device)
         return self._resident[windows]
-
-    def _training_windows(self, train: Dataset, cache: ColumnCache | None) -> Windows:
-        streams = flatten(train.recordings, self.spec, cache)
-        wanted = chosen_classes(train, self._config.data.classes)
-        step = self._config.window.train_step
-        if isinstance(train, SharedDataset):
-            step = self.spec.step  # the folds are made of these very windows
-        elif step is None:
-            count = max(1, len(labelled_windows(streams, wanted)))
-            step = self.spec.step / min(max(1, round(_WINDOWS_PER_EPOCH / count)), _FINEST_STEP_DIVISOR)
-        counts = own_windows(train, labelled_windows(streams, wanted, step)).class_counts
-        classes = [name for name in wanted if counts[name]]
-        if not classes:
-            raise no_window_fits(streams, "the training data", wanted)
-        if too_short := [name for name in wanted if not counts[name]]:
-            log.warning(
-                f"Class {listing(too_short)} is absent from training: it never fills a window of "
-                f"{self.spec.seconds:g} s. Shorten window.seconds, or set window.labels=majority."
-            )
-        if len(classes) < 2:
-            raise HarError(f"Training needs two classes or more, and has windows of '{classes[0]}' alone.")
-        windows = labelled_windows(streams, classes, step)
-        tell_about_unused_labels(windows, "the training data")
-        return own_windows(train, windows)

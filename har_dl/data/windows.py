@@ -43,6 +43,11 @@ class Windows:
     def select(self, rows: NDArray[Any]) -> "Windows":
         return replace(self, **{name: getattr(self, name)[rows] for name in _Block._fields})
 
+    def with_shown_classes(self) -> "Windows":
+        """Renumbered, without the classes that have no window."""
+        codes, labels = np.unique(self.labels, return_inverse=True)
+        return replace(self, classes=tuple(self.classes[code] for code in codes), labels=labels)
+
     @property
     def class_counts(self) -> dict[str, int]:
         counts = np.bincount(self.labels, minlength=len(self.classes))

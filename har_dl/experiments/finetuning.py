@@ -13,6 +13,7 @@ from har_dl.experiments import run_folder
 from har_dl.files import StrPath, write_csv, write_json, write_text
 from har_dl.messages import HarError, collected_warnings, counted, listing, log
 from har_dl.recognition.model_file import FILE_NAME, Provenance
+from har_dl.recognition.neural import as_neural
 from har_dl.recognition.prediction import load_model_and_data
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.reports.finetuning import Finetuning
@@ -54,7 +55,8 @@ def finetune(
         raise HarError(f"Unknown draw '{draw}'. Choose from: earliest, random.")
     run_folder.check_unused(out)
     with collected_warnings() as warnings:
-        base, dataset = load_model_and_data(model, data, format, rate, units, device)
+        loaded, dataset = load_model_and_data(model, data, format, rate, units, device)
+        base = as_neural(loaded, "Fine-tuning")
         began = time.perf_counter()
         dataset, labels = _calibration_data(base, dataset, subject)
         if not replace_classes and not set(labels) & set(base.classes) and len(labels) > 1:

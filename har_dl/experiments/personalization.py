@@ -4,14 +4,18 @@ from collections.abc import Sequence
 
 from har_dl.data.dataset import Dataset
 from har_dl.messages import HarError, log, quietly
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.reports.finetuning import Gain
 from har_dl.reports.metrics import brief_scores
 from har_dl.transfer.adapting import Adapter
 
 
 def measure_gains(
-    recognizer: Recognizer, test: Dataset, classes: Sequence[str], shots: Sequence[int], head: str = "auto"
+    recognizer: NeuralRecognizer,
+    test: Dataset,
+    classes: Sequence[str],
+    shots: Sequence[int],
+    head: str = "auto",
 ) -> list[Gain]:
     """A person with nothing left to score after some number of shots has no entry for it."""
     gains = []

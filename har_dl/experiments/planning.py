@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
-from har_dl.config import Config
+from har_dl.config import Config, ModelConfig
 from har_dl.config_loading import load_config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.cleaning import cleaned
@@ -21,7 +21,7 @@ from har_dl.data.store import looks_like_store
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, quietly, unknown
 from har_dl.models import own
-from har_dl.models.registry import input_needs, resolve_model
+from har_dl.models.registry import input_needs, is_classical, resolve_model, setting_names
 from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import Sources, read, tell_about
 from har_dl.training.team import Team
@@ -90,7 +90,8 @@ class Plan:
     def varied(self, settings: Mapping[str, Any]) -> "Plan":
         """The same data and splits under other settings."""
         given = load_config(
-            self.given.model_dump(exclude_unset=True, exclude={"search": {"space"}}), settings
+            self.given.model_dump(exclude_unset=True, exclude={"search": {"space"}, "compare": True}),
+            settings,
         )
         return replace(self, given=given, config=_resolved(given, self.dataset, self.protocol, self.classes))
 
@@ -141,7 +142,9 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
             f"Protocol '{config.protocol}' has several folds, and `{command}` fits one model. "
             f"Use `crossval`{' --trials N' if command == 'search' else ''}, or one of: {singles}."
         )
-    resolve_model(config.model, partial=True)
+    resolve_model(_own_settings(config), partial=True)
+    if config.personalize.shots and is_classical(config.model.name):
+        raise HarError(f"Personalising needs a network, and '{config.model.name}' is a classical model.")
     Team(0, config.devices, 0, config.devices).device(config.device)
 
     if not isinstance(data, Dataset):
@@ -157,7 +160,7 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
     defaults = with_data_defaults(config, dataset)
     # By majority, a label that is shorter than a window can still win one.
     shortest = defaults.window.seconds if defaults.window.labels == "pure" else None
-    searched = {"window.seconds", "window.labels"} & set(config.search.space) and command != "train"
+    searched = {"window.seconds", "window.labels"} & {*config.search.space, *config.compare.vary}
     with quietly():
         # Cleaning may leave a subject with nothing, but a search must not look at its test subjects.
         usable = dataset if command == "search" else cleaned(dataset, defaults.clean, config.data.sensors)
@@ -190,9 +193,19 @@ def data_digest(dataset: Dataset, sealed: Sequence[str] = ()) -> str:
     )
 
 
+def _own_settings(config: Config) -> ModelConfig:
+    """Where models vary, a fixed `model.*` key may be meant for the others, as `--features` is."""
+    if not (config.compare.models or {"model", "model.name"} & set(config.search.space)):
+        return config.model
+    known = setting_names(config.model.name)
+    return ModelConfig(
+        name=config.model.name, **{k: v for k, v in config.model.arguments.items() if k in known}
+    )
+
+
 def _resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str]) -> Config:
     recipe = config.training
-    model = resolve_model(config.model, partial=bool(config.search.space))
+    model = resolve_model(_own_settings(config), partial=bool(config.search.space))
     config = with_data_defaults(config, dataset).updated("data", classes=classes)
     config = config.updated("training", learning_rate=recipe.peak_rate, weight_decay=recipe.penalty)
     return config.model_copy(update={"protocol": protocol, "model": model})
@@ -200,13 +213,15 @@ def _resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str
 
 def _selected(dataset: Dataset, config: Config) -> Dataset:
     """The recordings that take part, with their classes merged."""
+    if config.data.subjects:
+        dataset = dataset.of_subjects(config.data.subjects)
     check_class_names(dataset, config.data.classes, config.data.merge)
     known = list(dict.fromkeys(name for recording in dataset.recordings for name in recording.streams))
     for name in (*config.sensors, *(config.data.sensors or ())):
         if name not in known:
             raise unknown("sensor", name, known)
-    varies = {"data.sensors", "model.sensor_dropout"} & set(config.search.space)
-    if not varies and not input_needs(config.model).optional_sensors:
+    varies = {"data.sensors", "model.sensor_dropout"} & {*config.search.space, *config.compare.vary}
+    if not varies and not input_needs(_own_settings(config)).optional_sensors:
         dataset = with_sensors(dataset, config.data.sensors)
     return merge_classes(dataset, config.data.merge)
 

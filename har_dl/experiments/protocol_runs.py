@@ -14,15 +14,21 @@ from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.planning import Plan, data_digest
 from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
+from har_dl.files import read_json, write_json
 from har_dl.messages import listing, log
+from har_dl.models.registry import is_classical
 from har_dl.recognition.model_file import FILE_NAME
+from har_dl.recognition.neural import as_neural
+from har_dl.recognition.recognizer import Recognizer
 from har_dl.reports.finetuning import Gain
 from har_dl.reports.metrics import compute_scores
 from har_dl.reports.predictions import Predictions, pooled
 from har_dl.reports.run import Fold, Run
-from har_dl.training.fitting import Fit
 from har_dl.training.phase import Surroundings
+from har_dl.training.results import Fit
 from har_dl.training.team import ALONE, Team
+
+_FINISHED = "finished.json"
 
 # Chooses a fold's settings without its test data, and may keep its files in the fold's folder.
 Chooser = Callable[[Plan, Split, Path], dict[str, Any]]
@@ -39,7 +45,7 @@ def run_plan(
     """Under torchrun every rank comes here and gets the run, but only the first scores and writes."""
     config, dataset = plan.config, plan.dataset
     title = f"{dataset.name}-{Path(config.model.name).name}" + ("" if command == "train" else f"-{command}")
-    settings = config.model_dump(exclude={"out"} if choose else {"out", "search"})
+    settings = config.model_dump(exclude={"out", "compare"} if choose else {"out", "search", "compare"})
     with ExitStack() as stack:
 
         def open_folder() -> Path:
@@ -97,6 +103,7 @@ def settings_that_matter(config: Config, searches: bool) -> dict[str, Any]:
         "devices": True,
         "data": {"source"},
         "personalize": True,
+        "compare": True,
     }
     free["search"] = {"trials", "workers", "study", "hours", "tolerance"} if searches else True
     settings = config.model_dump(mode="json", exclude=free, exclude_defaults=True)
@@ -109,16 +116,30 @@ def _run_fold(plan: Plan, split: Split, folder: Path, around: Surroundings) -> t
             f"Subjects: training {listing(split.train)}; validation {listing(split.validation)}; "
             f"test {listing(split.test)}."
         )
-    fitted = fit_split(plan, split, around)
+    fitted = _finished_fit(folder, around, plan) or fit_split(plan, split, around)
     predictions = around.team.from_leader(lambda: _save_and_predict(fitted, plan, split, folder))
+    if around.checkpoints and is_classical(plan.config.model.name):
+        write_json(around.checkpoints / _FINISHED, {"seconds": fitted.seconds, "history": fitted.history})
     if lost := [name for name in plan.classes if name not in predictions.classes]:
         log.warning(f"Class {listing(lost)} is absent from training, so the model cannot predict it.")
     gains: list[Gain] = []
     if (wanted := plan.config.personalize).shots and around.team.leads:
         gains = measure_gains(
-            fitted.recognizer, plan.part(split, "test"), plan.classes, wanted.shots, wanted.head
+            as_neural(fitted.recognizer, "Personalising"),
+            plan.part(split, "test"),
+            plan.classes,
+            wanted.shots,
+            wanted.head,
         )
     return Fold(split, compute_scores(predictions), folder / FILE_NAME, fitted, gains=gains), predictions
+
+
+def _finished_fit(folder: Path, around: Surroundings, plan: Plan) -> Fit | None:
+    """A classical model has no epochs to resume from, only finished folds."""
+    if not around.checkpoints or not (around.checkpoints / _FINISHED).exists():
+        return None
+    facts = read_json(around.checkpoints / _FINISHED)
+    return Fit(Recognizer.load(folder, plan.config.device), facts["seconds"], facts["history"], None, [])
 
 
 def _save_and_predict(fitted: Fit, plan: Plan, split: Split, folder: Path) -> Predictions:

@@ -9,27 +9,30 @@ from pathlib import Path
 from har_dl.data.parts import Split
 from har_dl.experiments.planning import Plan, PlanParcel
 from har_dl.messages import quietly
+from har_dl.models.registry import is_classical
 from har_dl.processes import Child, children
-from har_dl.training.fitting import Fit, fit
+from har_dl.training.fitting import fit
 from har_dl.training.phase import Surroundings
+from har_dl.training.results import Fit
 from har_dl.training.team import Team
 
 
 def fit_split(plan: Plan, split: Split, around: Surroundings) -> Fit:
     count = plan.config.devices
-    if count > 1 and around.team.size == 1:
+    if count > 1 and around.team.size == 1 and not is_classical(plan.config.model.name):
         parcel = PlanParcel(plan)
         # A rank stuck in a collective hears no signal, and each epoch is already saved.
         with tempfile.TemporaryDirectory(prefix="har_dl-") as scratch, children(patience=1) as ranks:
+            around = replace(around, checkpoints=around.checkpoints or Path(scratch))
             for rank in range(count):
                 own = replace(around, team=Team(rank, count, rank, count))
                 ranks.append(
                     Child(partial(_fit_as_rank, parcel, split, own, Path(scratch, "meeting")), count)
                 )
             _wait_for(ranks)
-        # The ranks left finished checkpoints, from which this fit only builds the model.
-        with quietly():
-            return _fit(plan, split, around)
+            # The ranks left finished checkpoints, from which this fit only builds the model.
+            with quietly():
+                return _fit(plan, split, around)
     return _fit(plan, split, around)
 
 

@@ -1,18 +1,14 @@
 """The dense networks of Saez et al. 2017."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated
 
 import torch
-from pydantic import BeforeValidator, Field
 from torch import Tensor, nn
 
-from har_dl.config import Count, Fraction, split_at_commas
+from har_dl.config import Fraction, Sizes
 from har_dl.features.registry import CHANNEL_FEATURES, channel_features
 from har_dl.messages import unknown
 from har_dl.models.network import Network, Shapes
-
-Sizes = Annotated[list[Count], BeforeValidator(split_at_commas), Field(min_length=1)]
 
 
 class Dnn(Network):

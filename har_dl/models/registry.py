@@ -1,4 +1,4 @@
-"""Networks by name, with their settings checked against their constructors."""
+"""Models by name, with their settings checked against their constructors."""
 
 import inspect
 import math
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from torch import nn
 
+from har_dl.classical.registry import ESTIMATORS, shared_fields
 from har_dl.config import ModelConfig
 from har_dl.data.inputs import InputNeeds
 from har_dl.messages import HarError, unknown
@@ -45,11 +46,17 @@ def describe_networks() -> dict[str, str]:
     return {name: (inspect.getdoc(network) or "").partition("\n")[0] for name, network in NETWORKS.items()}
 
 
+def is_classical(name: str) -> bool:
+    return name in ESTIMATORS
+
+
 def network_class(name: str) -> type[nn.Module]:
     if own.is_own(name):
         return own.import_class(name)
     if name not in NETWORKS:
-        raise HarError(f"{unknown('model', name, NETWORKS)} For your own, write my_file.py:MyNet.")
+        raise HarError(
+            f"{unknown('model', name, [*NETWORKS, *ESTIMATORS])} For your own, write my_file.py:MyNet."
+        )
     return NETWORKS[name]
 
 
@@ -67,11 +74,15 @@ def setting_names(name: str) -> list[str]:
 
 
 def _setting_fields(name: str) -> Fields:
+    if is_classical(name):
+        return shared_fields(name) | setting_fields(ESTIMATORS[name][0], skip=())
     network = network_class(name)
     return setting_fields(network, skip=DATA_ARGUMENTS if takes_one_tensor(network) else _BESIDE_SHAPES)
 
 
 def input_needs(model: ModelConfig) -> InputNeeds:
+    if is_classical(model.name):
+        return InputNeeds(one_rate=model.arguments.get("features") == "anguita")
     network = network_class(model.name)
     return InputNeeds(
         one_rate=takes_one_tensor(network) or getattr(network, "stacked", False),

@@ -1,7 +1,7 @@
 """A constructor's arguments as config keys, so that each default and each check lives once."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +17,7 @@ _PLAIN = (bool, int, float, str, list, tuple, type(None))
 Fields = dict[str, Any]
 
 
-def setting_fields(maker: type, skip: Collection[str]) -> Fields:
+def setting_fields(maker: Callable[..., object], skip: Collection[str]) -> Fields:
     """An argument whose default JSON cannot hold is no key."""
     signature = inspect.signature(maker)
     with suppress(NameError):

@@ -16,6 +16,7 @@ from torch import Tensor, nn
 
 from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError
+from har_dl.recognition.neural import NeuralRecognizer, as_neural
 from har_dl.recognition.onnx_recurrent import with_onnx_recurrence
 from har_dl.recognition.recognizer import Recognizer
 
@@ -31,7 +32,7 @@ _CHECKED_BATCHES = (1, 5)
 
 
 class _Exported(nn.Module):
-    def __init__(self, recognizer: Recognizer) -> None:
+    def __init__(self, recognizer: NeuralRecognizer) -> None:
         super().__init__()
         self.sensors = list(recognizer.card.inputs.shapes)
         self.temperature = recognizer.card.temperature
@@ -53,7 +54,9 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
         raise HarError(f"Exporting needs torch 2.8 or newer, and this is {torch.__version__}.")
     if Path(path).suffix.lower() != ".onnx":
         raise HarError(f"Cannot export to {path}. End the name with .onnx.")
-    recognizer = model if isinstance(model, Recognizer) else Recognizer.load(model, "cpu")
+    recognizer = as_neural(
+        model if isinstance(model, Recognizer) else Recognizer.load(model, "cpu"), "Exporting"
+    )
     module, metadata = _Exported(recognizer).eval(), _metadata(recognizer)
     batch = torch.export.Dim("batch")
     try:
@@ -94,7 +97,7 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
     return metadata
 
 
-def _metadata(recognizer: Recognizer) -> dict[str, Any]:
+def _metadata(recognizer: NeuralRecognizer) -> dict[str, Any]:
     spec = recognizer.card.inputs
     return {
         "format": FORMAT,
@@ -118,7 +121,7 @@ def _metadata(recognizer: Recognizer) -> dict[str, Any]:
     }
 
 
-def _example(recognizer: Recognizer, module: _Exported, size: int) -> list[Tensor]:
+def _example(recognizer: NeuralRecognizer, module: _Exported, size: int) -> list[Tensor]:
     """Noise with the training data's means and deviations."""
     generator, shapes = torch.Generator().manual_seed(size), list(recognizer.card.inputs.shapes.values())
     widths = [channels for _, channels in shapes]
@@ -129,7 +132,7 @@ def _example(recognizer: Recognizer, module: _Exported, size: int) -> list[Tenso
 
 
 @torch.no_grad()
-def _check(content: bytes, recognizer: Recognizer, module: _Exported) -> None:
+def _check(content: bytes, recognizer: NeuralRecognizer, module: _Exported) -> None:
     import onnxruntime
 
     try:

@@ -38,7 +38,7 @@ class Provenance(BaseModel):
 class ModelCard(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    kind: Literal["network"] = "network"
+    kind: Literal["network", "classical"] = "network"
     model: ModelConfig
     classes: tuple[str, ...] = Field(min_length=2)
     merges: dict[str, list[str]] = {}

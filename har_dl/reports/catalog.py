@@ -1,7 +1,8 @@
 """What `list` shows."""
 
+from har_dl.classical.registry import describe_estimators
 from har_dl.data.splits import PROTOCOLS
-from har_dl.features.registry import describe_feature_sets
+from har_dl.features.registry import FEATURE_SETS
 from har_dl.models.registry import describe_networks
 from har_dl.sources.formats import FORMATS
 
@@ -9,8 +10,8 @@ from har_dl.sources.formats import FORMATS
 def available() -> dict[str, dict[str, str]]:
     """The names of the models, feature sets, formats and protocols, each with a line about it."""
     return {
-        "models": describe_networks(),
-        "features": describe_feature_sets(),
+        "models": describe_networks() | describe_estimators(),
+        "features": dict(FEATURE_SETS),
         "formats": dict(FORMATS),
         "protocols": {name: protocol.meaning for name, protocol in PROTOCOLS.items()},
     }

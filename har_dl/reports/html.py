@@ -5,19 +5,24 @@ from typing import Any
 
 import jinja2
 
-from har_dl.reports import run_figures, study_figures
+from har_dl.reports import comparison_figures, run_figures, study_figures
+from har_dl.reports.comparison import Comparison
 from har_dl.reports.run import REPORT_NAME, Run
 from har_dl.reports.study import Study, describe_params
 
 
 def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:
+    fits = [fold.fit for fold in run.folds if fold.fit.history]
+    trained = [fit for fit in fits if "epoch" in fit.history[0]]
+    layers = [[each["val/accuracy"] for each in fit.history] for fit in fits if "layer" in fit.history[0]]
     return render(
         "run",
         run=run,
         scores=run.scores,
         config=config,
         versions=versions,
-        curves=run.folds and run_figures.learning_curves([fold.fit for fold in run.folds]),
+        curves=trained and run_figures.learning_curves(trained),
+        layers=layers and comparison_figures.convergence({"cascade": layers}),
         gains=run.personalization and run_figures.personalization(run.personalization),
         subjects=run.scores.per_subject and run_figures.subject_scores(run.scores),
     )
@@ -34,6 +39,10 @@ def render_study(study: Study) -> str:
         front=study_figures.front(study),
         importances=study.importances and study_figures.importances(study),
     )
+
+
+def render_comparison(comparison: Comparison) -> str:
+    return render("comparison", result=comparison, figures=comparison_figures.figures(comparison))
 
 
 def render(page: str, **content: Any) -> str:

@@ -11,7 +11,7 @@ from har_dl.recognition.recognizer import Recognizer
 from har_dl.reports.finetuning import Gain, gain_curve
 from har_dl.reports.metrics import Scores
 from har_dl.reports.predictions import Predictions
-from har_dl.training.fitting import Fit
+from har_dl.training.results import Fit
 
 REPORT_NAME = "report.html"
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from har_dl.reports.drawing import BLUE, GREY, ORANGE, as_data_url, new_figure, shortened
 from har_dl.reports.metrics import Scores
-from har_dl.training.fitting import Fit
+from har_dl.training.results import Fit
 
 
 def learning_curves(fits: Sequence[Fit]) -> str:

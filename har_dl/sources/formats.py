@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from har_dl.data.dataset import Dataset
-from har_dl.sources import hapt, pamap2, real_life, uci_har, ut_complex, watch, wisdm, wisdm_2019
+from har_dl.sources import (
+    hapt,
+    pamap2,
+    real_life,
+    uci_har,
+    uci_har_features,
+    ut_complex,
+    watch,
+    wisdm,
+    wisdm_2019,
+)
 from har_dl.sources.downloads import Download, fetch
 
 TABLE = "table"
@@ -23,6 +33,7 @@ class PublicDataset:
     read: Callable[[Sequence[Path]], Dataset]
     origin: Download | Callable[[], Path]
     whole_only: bool = False
+    detected: bool = True
 
     def obtain(self) -> Path:
         return fetch(self.origin) if isinstance(self.origin, Download) else self.origin()
@@ -41,6 +52,14 @@ PUBLIC_DATASETS = {
         lambda files: uci_har.read(files[0].parents[2]),
         uci_har.DOWNLOAD,
         whole_only=True,
+    ),
+    "uci-har-features": PublicDataset(
+        "the publisher's 561 features of UCI HAR, from its X_*.txt files",
+        uci_har_features.root_of,
+        uci_har_features.read,
+        uci_har.DOWNLOAD,
+        whole_only=True,
+        detected=False,
     ),
     "hapt": PublicDataset(
         "HAPT: UCI HAR's raw signals, with 6 postural transitions",

@@ -41,6 +41,8 @@ def read_sources(source: Sources, format: str | None, options: TableOptions) -> 
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     if not sources:
         raise HarError("No data was named.")
+    if len(sources) == 1 and sources[0] in PUBLIC_DATASETS:
+        format = format or str(sources[0])  # two formats share one archive
     paths = list({path.resolve(): path for path in map(_locate, sources)}.values())
     datasets = []
     tables: dict[Path, Path] = {}
@@ -96,7 +98,9 @@ def _find_public(
         return None
     found: dict[tuple[str, Path], list[Path]] = {}
     for name, dataset in PUBLIC_DATASETS.items():
-        if format in (None, name) and (place.is_dir() or not dataset.whole_only):
+        if (format == name or (format is None and dataset.detected)) and (
+            place.is_dir() or not dataset.whole_only
+        ):
             for file in map(Path.absolute, files):
                 if root := dataset.root_of(file):
                     found.setdefault((name, root), []).append(file)

@@ -20,6 +20,7 @@ DOWNLOAD = Download(
     "c00b803081a5c797cd5e4b83700a9810b38d53d9d84e01917e090e1fdbc81031",
     "uci-har.zip",
 )
+CREDIT = "Anguita et al. 2013, UCI Machine Learning Repository"
 RATE = 50.0
 _LENGTH, _STEP = 128, 64
 WINDOW = (_LENGTH / RATE, _STEP / RATE)
@@ -53,11 +54,24 @@ def read(root: Path) -> Dataset:
     return Dataset(
         recordings,
         name="uci-har",
-        credit="Anguita et al. 2013, UCI Machine Learning Repository",
+        credit=CREDIT,
         test_subjects=sorted(test_subjects, key=natural_order),
         default_window=WINDOW,
         warnings=doubts,
     )
+
+
+def read_codes_and_subjects(
+    folder: Path, names: dict[int, str], doubts: list[str]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    code_file = folder / f"y_{folder.name}.txt"
+    codes = read_integers(code_file, 1, doubts)[:, 0]
+    subjects = read_integers(folder / f"subject_{folder.name}.txt", 1, doubts)[:, 0]
+    if len(unnamed := np.flatnonzero(~np.isin(codes, list(names)))):
+        raise HarError(
+            f"{code_file}, line {unnamed[0] + 1}: activity {codes[unnamed[0]]} is not in activity_labels.txt."
+        )
+    return codes, subjects
 
 
 def _stretches(
@@ -65,12 +79,7 @@ def _stretches(
 ) -> Iterator[tuple[int, str, dict[str, Stream]]]:
     part = folder.name
     code_file, subject_file = folder / f"y_{part}.txt", folder / f"subject_{part}.txt"
-    codes = read_integers(code_file, 1, doubts)[:, 0]
-    subjects = read_integers(subject_file, 1, doubts)[:, 0]
-    if len(unnamed := np.flatnonzero(~np.isin(codes, list(names)))):
-        raise HarError(
-            f"{code_file}, line {unnamed[0] + 1}: activity {codes[unnamed[0]]} is not in activity_labels.txt."
-        )
+    codes, subjects = read_codes_and_subjects(folder, names, doubts)
     signal_files = [
         folder / "Inertial Signals" / f"{stem}_{axis}_{part}.txt"
         for stem, _, _ in _SENSORS.values()

@@ -1,6 +1,8 @@
-"""Each network's own search space, written as in a config's `search.space`."""
+"""Each model's own search space, written as in a config's `search.space`."""
 
 from typing import Any
+
+from har_dl.models.registry import is_classical
 
 _RECIPE = {
     "training.learning_rate": {"low": 3e-4, "high": 2e-2, "log": True},
@@ -45,7 +47,29 @@ _TOPOLOGIES: dict[str, dict[str, Any]] = {
     "dnn": {"model.features": ["saez", "baldominos", "fft"], "model.hidden": [[140], [280], [560, 280]]},
 }
 
+_TREE = {"model.depth": [None, 8, 15, 30], "model.min_leaf": [1, 2, 4, 8]}
+_FOREST = _TREE | {"model.tried": ["sqrt", "log2"]}
+_PENALTY = {"model.c": {"low": 1e-2, "high": 1e3, "log": True}}
+_ALPHA = {"model.alpha": {"low": 1e-6, "high": 0.1, "log": True}}
+_CLASSICAL: dict[str, dict[str, Any]] = {
+    "extra-trees": _FOREST,
+    "random-forest": _FOREST,
+    "decision-tree": _TREE,
+    "adaboost": {"model.depth": [None, 5, 10]},
+    "xgboost": {"model.trees": [100, 300], "model.depth": [3, 6, 8], "model.rate": [0.03, 0.1, 0.3]},
+    "softmax": _PENALTY,
+    "logistic": _PENALTY,
+    "knn": {"model.neighbours": [1, 3, 5, 11, 19], "model.metric": ["euclidean", "manhattan"]},
+    "linear-svm": _PENALTY,
+    "rbf-svm": _PENALTY | {"model.gamma": [None, 1e-4, 1e-3, 1e-2]},
+    "poly-svm": _PENALTY | {"model.degree": [2, 3, 4]},
+    "hinge-sgd": _ALPHA,
+    "mlp": _ALPHA | {"model.hidden": [[100], [200, 100]]},
+}
+
 
 def builtin_space(model: str) -> dict[str, Any]:
     """A user's own network gets the recipe alone."""
+    if is_classical(model):
+        return _CLASSICAL.get(model, {}) | {"model.features": ["general", "saez", "baldominos", "fft"]}
     return _TOPOLOGIES.get(model, {}) | _RECIPE

@@ -1,8 +1,8 @@
 """One trial: trained on each inner fold and scored on validation data. It never sees test data."""
 
 import statistics
-import time
-from collections.abc import Callable
+import timeit
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,18 +11,20 @@ import torch
 
 from har_dl.config import Config
 from har_dl.data.datamodule import WindowDataModule
-from har_dl.data.parts import Split
+from har_dl.data.parts import Split, own_windows
 from har_dl.data.streams import ColumnCache, flatten
 from har_dl.data.subject_splits import inner_folds
-from har_dl.data.windows import NO_LABEL, no_window_fits, sliding_windows
+from har_dl.data.windows import NO_LABEL, Windows, labelled_windows, no_window_fits, sliding_windows
 from har_dl.devices import choose_device
 from har_dl.experiments.planning import Plan
 from har_dl.messages import HarError
 from har_dl.models.network import Network
+from har_dl.models.registry import is_classical
 from har_dl.reports.metrics import brief_scores
 from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
 from har_dl.training.checkpoints import History
+from har_dl.training.classical import fit_classical
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.fitting import windows_for
 from har_dl.training.phase import Surroundings, train_network
@@ -86,6 +88,8 @@ class Objective:
         self, plan: Plan, fold: Split, earlier: list[float], trial: optuna.Trial, outcome: Outcome
     ) -> float:
         config = plan.config
+        if is_classical(config.model.name):
+            return self._run_classical(plan, fold, outcome)
         data = windows_for(plan.part(fold, "train"), plan.part(fold, "validation"), config, self._cache)
         if not len(data.validation_windows):
             raise no_window_fits(data.validation_windows.streams, "the validation data", data.classes)
@@ -110,21 +114,50 @@ class Objective:
         # The epoch that early stopping keeps, as in `train`, rather than the luckiest.
         return by_epoch[(best_epoch(history) or len(history)) - 1]
 
-    def _scorer(self, fold: Split, data: WindowDataModule) -> Scorer:
-        metric, classes = self._plan.config.search.metric, self._plan.classes
+    def _run_classical(self, plan: Plan, fold: Split, outcome: Outcome) -> float:
+        """It has no epochs to prune by. Its size counts as the weights that would take as many bytes."""
+        fitted = fit_classical(plan.part(fold, "train"), plan.config, cache=self._cache)
+        recognizer, validation = fitted.recognizer, plan.part(fold, "validation")
+        outcome.training_seconds += fitted.seconds
+        outcome.weights = recognizer.size // 4
+        streams = flatten(validation.recordings, recognizer.card.inputs, self._cache)
+        windows = own_windows(validation, labelled_windows(streams, recognizer.classes))
+        if not len(windows):
+            raise no_window_fits(streams, "the validation data", recognizer.classes)
+        if plan.config.search.cost == "latency":
+            outcome.latency_ms = _median_ms(lambda: recognizer.probabilities(windows.select(np.arange(1))))
         if not scores_by_moment(self._space):
-            return lambda _, history: history[-1][f"val/{metric}"]
-        moments = Moments(self._plan.part(fold, "validation"), classes)
+            answers = recognizer.probabilities(windows).argmax(axis=1)
+            return getattr(brief_scores(windows.labels, answers), plan.config.search.metric)
+        sliding = sliding_windows(streams)
+        score = self._by_moment(fold, sliding, recognizer.classes)
+        return score(recognizer.probabilities(sliding).argmax(axis=1))
+
+    def _scorer(self, fold: Split, data: WindowDataModule) -> Scorer:
+        if not scores_by_moment(self._space):
+            return lambda _, history: history[-1][f"val/{self._plan.config.search.metric}"]
         windows = sliding_windows(flatten(data.validation_windows.streams.recordings, data.spec, self._cache))
-        rows = moments.nearest(windows)
-        codes = np.array([classes.index(name) for name in data.classes])
+        by_moment = self._by_moment(fold, windows, data.classes)
 
         def score(network: Network, _: History) -> float:
             network.eval()
             with torch.no_grad():
                 answers = torch.cat([network(batch.inputs).argmax(dim=1) for batch in data.in_order(windows)])
             network.train()
-            predicted = np.where(rows == NO_LABEL, NO_LABEL, codes[answers.cpu().numpy()][rows])
+            return by_moment(answers.cpu().numpy())
+
+        return score
+
+    def _by_moment(
+        self, fold: Split, windows: Windows, known: Sequence[str]
+    ) -> Callable[[np.ndarray], float]:
+        """Scores a model's answers for `windows`, which index its `known` classes."""
+        classes, metric = self._plan.classes, self._plan.config.search.metric
+        moments = Moments(self._plan.part(fold, "validation"), classes)
+        rows, codes = moments.nearest(windows), np.array([classes.index(name) for name in known])
+
+        def score(answers: np.ndarray) -> float:
+            predicted = np.where(rows == NO_LABEL, NO_LABEL, codes[answers][rows])
             return getattr(brief_scores(moments.truth, predicted), metric)
 
         return score
@@ -136,9 +169,8 @@ def _latency_ms(network: Network, data: WindowDataModule, config: Config) -> flo
     device = choose_device(config.device)
     window = {name: torch.zeros(1, *shape, device=device) for name, shape in data.spec.shapes.items()}
     network.to(device).eval()
-    times = []
-    for _ in range(2 * _LATENCY_RUNS):
-        began = time.perf_counter()
-        network(window).cpu()
-        times.append(time.perf_counter() - began)
-    return 1000 * statistics.median(times[_LATENCY_RUNS:])
+    return _median_ms(lambda: network(window).cpu())
+
+
+def _median_ms(answer: Callable[[], object]) -> float:
+    return 1000 * statistics.median(timeit.repeat(answer, number=1, repeat=2 * _LATENCY_RUNS)[_LATENCY_RUNS:])

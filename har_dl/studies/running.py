@@ -152,7 +152,7 @@ def _study(
 
 def _for_train(best: Plan, split: Split) -> dict[str, Any]:
     """With the test subjects named, because other settings could make `holdout` draw others."""
-    settings = best.config.model_dump(exclude={"search", "out"})
+    settings = best.config.model_dump(exclude={"search", "compare", "out"})
     return settings | ({"test_subjects": list(split.test)} if best.protocol == "holdout" else {})
 
 

@@ -32,6 +32,7 @@ _FIXED = (
     "split",
     "search",
     "personalize",
+    "compare",
     "data",
 )
 
@@ -134,7 +135,7 @@ class Space:
 
     def defaults(self, config: Config) -> Params | None:
         """The point that the resolved `config` is, if the space holds it."""
-        params = self.draw(lambda dimension: _as_choice(_value_in(config, dimension.key)))
+        params = self.draw(lambda dimension: as_choice(value_in(config, dimension.key)))
         return (
             params
             if all(each.holds(params[each.name]) for each in self.dimensions if each.name in params)
@@ -169,8 +170,7 @@ class Space:
                     self._add(name, key, each.model_copy(update={"when": when}), [model])
 
     def _add(self, name: str, key: str, written: DimensionConfig, models: list[str]) -> None:
-        if key.split(".")[0] in _FIXED and key != "data.sensors":
-            raise HarError(f"'{key}' cannot be searched: it is part of the question that all trials answer.")
+        check_may_vary(key)
         takers = models
         if key.startswith("model.") and key != MODEL_KEY:
             takers = [
@@ -210,19 +210,24 @@ class Space:
             return value
         config = load_config({key: value})
         if not key.startswith("model."):
-            return _as_choice(_value_in(config, key))
+            return as_choice(value_in(config, key))
         typed = resolve_model(ModelConfig(name=model, **config.model.arguments), partial=True)
-        return _as_choice(typed.arguments.get(key.removeprefix("model.")))
+        return as_choice(typed.arguments.get(key.removeprefix("model.")))
 
 
-def _value_in(config: Config, key: str) -> Any:
+def check_may_vary(key: str) -> None:
+    if key.split(".")[0] in _FIXED and key != "data.sensors":
+        raise HarError(f"'{key}' cannot be searched or varied: it is part of the question that is asked.")
+
+
+def value_in(config: Config, key: str) -> Any:
     value: Any = config.model_dump(mode="json")
     for part in path_of(key):
         value = (value or {}).get(part)
     return value
 
 
-def _as_choice(value: Any) -> Any:
+def as_choice(value: Any) -> Any:
     """Optuna stores only plain values. Every list-valued key reads this text back."""
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 

@@ -1,34 +1,23 @@
 """Training and validation recordings in, a Recognizer out. Test data never comes here."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from har_dl.config import Config
 from har_dl.data.datamodule import WindowDataModule
 from har_dl.data.dataset import Dataset
-from har_dl.data.excerpts import fingerprint
 from har_dl.data.streams import ColumnCache
-from har_dl.messages import log
+from har_dl.messages import HarError, log
 from har_dl.models.network import Network
-from har_dl.models.registry import input_needs, resolve_model
+from har_dl.models.registry import input_needs, is_classical
 from har_dl.recognition.anchors import anchor_rows
-from har_dl.recognition.model_file import ModelCard, Provenance
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.training.checkpoints import History
+from har_dl.training.classical import fit_classical
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.phase import Surroundings, train_network
+from har_dl.training.results import Fit, card_for
 from har_dl.training.temperature import fit_temperature
-
-
-@dataclass(frozen=True)
-class Fit:
-    """`best_epoch` is None where there was no validation; `refit_history` is empty with no refit."""
-
-    recognizer: Recognizer
-    seconds: float
-    history: History
-    best_epoch: int | None
-    refit_history: History
 
 
 def windows_for(
@@ -47,6 +36,10 @@ def fit(
     """`both` is the data to refit on, where that is not simply the recordings of the two."""
     around = around or Surroundings()
     seen = both or replace(train, recordings=[*train.recordings, *validation.recordings])
+    if is_classical(config.model.name):
+        if around.team.size > 1:
+            raise HarError(f"Model '{config.model.name}' is classical, and trains in one process.")
+        return fit_classical(seen if config.training.refit else train, config, around.progress)
 
     began = time.perf_counter()
     data = windows_for(train, validation, config)
@@ -65,7 +58,7 @@ def fit(
     refit_history: History = []
     if config.training.refit and validation.recordings:
         # The sensors stay those that validation judged.
-        refit = config.updated("data", sensors=list(data.spec.shapes))
+        refit = config.updated("data", sensors=list(data.spec.shapes)).updated("training", steps=None)
         # One cycle ends at its best, so it runs as long as the fit did: with few validation subjects the
         # best epoch is mostly chance, and an early one would leave the final model undertrained.
         cycles = config.training.schedule == "one-cycle"
@@ -89,24 +82,6 @@ def _recognizer(
     seen: Dataset,
     around: Surroundings,
     temperature: float = 1.0,
-) -> Recognizer:
-    card = ModelCard(
-        model=resolve_model(config.model),
-        classes=data.classes,
-        merges=config.data.merge,
-        inputs=data.spec,
-        provenance=provenance_of(seen, config),
-        temperature=temperature,
-    )
-    return Recognizer(card, data.normalizer, network, around.team.device(config.device))
-
-
-def provenance_of(seen: Dataset, config: Config) -> Provenance:
-    wanted = config.data.classes or seen.labels
-    return Provenance(
-        dataset=seen.name,
-        protocol=config.protocol,
-        subjects=tuple(seen.subjects),
-        fingerprints=tuple(dict.fromkeys(map(fingerprint, seen.recordings))),
-        left_out_classes=tuple(label for label in seen.labels if label not in wanted),
-    )
+) -> NeuralRecognizer:
+    card = card_for(data.spec, data.classes, seen, config).model_copy(update={"temperature": temperature})
+    return NeuralRecognizer(card, data.normalizer, network, around.team.device(config.device))

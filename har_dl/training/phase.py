@@ -1,5 +1,6 @@
 """One network trained on one DataModule, from the start or from its last finished epoch."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,6 +51,9 @@ def train_network(data: WindowDataModule, config: Config, name: str, around: Sur
     device = team.device(config.device)
     if min(len(data.train_windows) // 2, len(data.validation_windows) or team.size) < team.size:
         raise HarError(f"There are too few windows to share among {counted(team.size, 'device')}.")
+    if steps := config.training.steps:
+        per_epoch = max(1, len(data.train_windows) // team.size // config.training.batch_size)
+        config = config.model_copy(update={"epochs": math.ceil(steps / per_epoch)})
     file = around.checkpoints / f"{name}.pt" if around.checkpoints and team.leads else None
     saved = team.from_leader(lambda: read_checkpoint(file))
     with isolated_fit(config.seed, device), explaining_memory_errors():

@@ -14,7 +14,7 @@ from har_dl.data.windows import labelled_windows, no_window_fits
 from har_dl.messages import HarError, natural_order, unknown
 from har_dl.recognition.anchors import spread
 from har_dl.recognition.model_file import ModelCard
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.reports.predictions import Predictions, predictions_for, widened
 from har_dl.transfer.heads import HEADS, Constants, Evidence, Head, choose_head
 from har_dl.transfer.shots import Division, ShotPool
@@ -32,7 +32,7 @@ class Adapter:
     """
 
     def __init__(
-        self, base: Recognizer, dataset: Dataset, labels: Sequence[str], replace_classes: bool = False
+        self, base: NeuralRecognizer, dataset: Dataset, labels: Sequence[str], replace_classes: bool = False
     ) -> None:
         self.base = base
         streams = flatten(dataset.recordings, base.card.inputs)
@@ -95,7 +95,7 @@ class Adapter:
 
     def recognizer(
         self, division: Division, evidence: Evidence, head: Head, unfreeze: int, seed: int
-    ) -> Recognizer:
+    ) -> NeuralRecognizer:
         base, network = self.base, copy.deepcopy(self.base.network)
         network.head = nn.utils.skip_init(nn.Linear, head.weight.shape[1], len(self.classes))
         network.head.load_state_dict(
@@ -107,7 +107,7 @@ class Adapter:
             else evidence.embeddings[spread(np.flatnonzero(evidence.labels == code), base.anchors.shape[1])]
             for code, name in enumerate(self.classes)
         ]
-        adapted = Recognizer(self._card(), base.normalizer, network, base.device, torch.stack(anchors))
+        adapted = NeuralRecognizer(self._card(), base.normalizer, network, base.device, torch.stack(anchors))
         if unfreeze:
             train_last_blocks(adapted, self.pool.fine.select(division.calibration), unfreeze, seed)
         return adapted

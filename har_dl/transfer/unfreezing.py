@@ -14,7 +14,7 @@ from har_dl.data.resident import place
 from har_dl.data.windows import Windows
 from har_dl.messages import HarError
 from har_dl.models.network import Network
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.training.recipes import one_cycle
 from har_dl.training.runtime import isolated_fit
 
@@ -34,7 +34,7 @@ def last_blocks(network: Network, count: int) -> list[nn.Module]:
     return [block for chain in chains for block in chain[-count:]]
 
 
-def train_last_blocks(recognizer: Recognizer, windows: Windows, count: int, seed: int) -> None:
+def train_last_blocks(recognizer: NeuralRecognizer, windows: Windows, count: int, seed: int) -> None:
     """In place. Weights are pulled towards where they began, and the head still answers for the anchors."""
     network, device, temperature = recognizer.network, recognizer.device, recognizer.card.temperature
     blocks = last_blocks(network, count)

@@ -11,15 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import har_dl
-from har_dl import Dataset, HarError, LiveRecognizer, Recognizer, Recording, Stream
+from har_dl import Dataset, HarError, LiveRecognizer, Recording, Stream
 from har_dl.config_loading import load_config
 from har_dl.data.inputs import InputNeeds, derive_inputs
 from har_dl.data.normalization import Normalizer
 from har_dl.models.registry import build_network
-from har_dl.recognition.model_file import ModelCard
+from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.recognition.piped import predict_piped
 from har_dl.recognition.smoothing import Smoother
-from har_dl.training.fitting import provenance_of
+from har_dl.training.results import card_for
 from tests.generated import G, session, write_table
 from tests.processes import started
 
@@ -31,11 +31,9 @@ def untrained(recording, how):
         Dataset([recording]),
     )
     spec = derive_inputs(dataset, config, InputNeeds())
-    card = ModelCard(
-        model=config.model, classes=("a", "b", "c"), inputs=spec, provenance=provenance_of(dataset, config)
-    )
+    card = card_for(spec, "abc", dataset, config)
     torch.manual_seed(0)
-    return Recognizer(
+    return NeuralRecognizer(
         card, Normalizer(spec), build_network(config.model, spec.shapes, 3), torch.device("cpu")
     )
 

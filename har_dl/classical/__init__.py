@@ -1,0 +1,1 @@
+"""Classical models on feature sets, from scikit-learn and XGBoost."""

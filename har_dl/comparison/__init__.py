@@ -1,0 +1,1 @@
+"""Comparing models and settings on identical folds."""

@@ -1,0 +1,134 @@
+"""A comparison's cells: one variant, seed and fold each, kept as a file that any worker may claim."""
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+from har_dl.comparison.variants import Variant
+from har_dl.experiments.planning import Plan, PlanParcel, digest
+from har_dl.experiments.protocol_runs import settings_that_matter
+from har_dl.experiments.ranks import fit_split
+from har_dl.experiments.scoring import predict_labelled
+from har_dl.files import read_json, write_json
+from har_dl.messages import HarError, check_format_version, collected_warnings, log, quietly
+from har_dl.processes import Child, children
+from har_dl.reports.comparison import Cell
+from har_dl.reports.metrics import compute_scores
+from har_dl.studies.workers import worker_device
+from har_dl.training.phase import Surroundings
+
+VERSION = 1
+_MOST_DEATHS = 2
+
+
+class Job(NamedTuple):
+    variant: Variant
+    seed: int
+    fold: int
+    file: Path
+
+
+def make_jobs(plan: Plan, variants: list[Variant], folder: Path) -> list[Job]:
+    """A cell's file is named after its settings, so adding variants or seeds keeps the finished ones."""
+    jobs = []
+    for variant in variants:
+        name = digest(
+            settings_that_matter(plan.varied(variant.settings | {"seed": 0}).config, searches=False)
+        )
+        for seed in dict.fromkeys(plan.config.compare.seeds or [plan.config.seed]):
+            jobs += [
+                Job(variant, seed, n, folder / "cells" / f"{name}-{seed}-{n}.json")
+                for n in range(len(plan.splits))
+            ]
+    return jobs
+
+
+def read_cell(job: Job) -> Cell:
+    content = read_json(job.file)
+    check_format_version(content.pop("format_version", None), VERSION, f"The cell {job.file}")
+    return Cell(**content | {"variant": job.variant.name})
+
+
+def run_jobs(plan: Plan, jobs: list[Job], progress: bool) -> None:
+    """Cells that failed before are tried again."""
+    jobs[0].file.parent.mkdir(exist_ok=True)
+    for job in jobs:
+        if job.file.exists() and read_cell(job).error:
+            job.file.unlink()
+            job.file.with_suffix(".tries").unlink(missing_ok=True)
+    parcel = PlanParcel(plan)
+    while waiting := sum(not job.file.exists() for job in jobs):
+        if (count := min(plan.config.search.workers, waiting)) > 1:
+            with children() as workers:
+                devices = [worker_device(plan.config.device, number) for number in range(count)]
+                workers += [
+                    Child(partial(_serve, parcel, jobs, device, progress), count) for device in devices
+                ]
+                while any(worker.status is None for worker in workers):
+                    time.sleep(0.2)
+                if broken := next((worker for worker in workers if (worker.status or 0) > 0), None):
+                    raise broken.failure()
+        else:
+            _work(plan, jobs, progress)
+        if not all(job.file.exists() for job in jobs):
+            time.sleep(1)  # another command has them, or a worker was killed
+
+
+def _serve(parcel: PlanParcel, jobs: list[Job], device: str, progress: bool) -> None:
+    plan = parcel.open()
+    _work(replace(plan, given=plan.given.model_copy(update={"device": device})), jobs, progress)
+
+
+def _work(plan: Plan, jobs: list[Job], progress: bool) -> None:
+    for job in (each for each in jobs if not each.file.exists()):
+        with suppress(Timeout), FileLock(job.file.with_suffix(".lock"), timeout=0):
+            if job.file.exists():
+                continue
+            cell = _attempt(plan, job)
+            write_json(job.file, {"format_version": VERSION, **asdict(cell)})
+            if progress:
+                done, outcome = sum(each.file.exists() for each in jobs), cell.error or f"{cell.accuracy:.1%}"
+                log.info(
+                    f"{done}/{len(jobs)} {job.variant.name}, seed {job.seed}, fold {job.fold + 1}: {outcome}"
+                )
+
+
+def _attempt(plan: Plan, job: Job) -> Cell:
+    blank, tries = Cell(job.variant.name, job.seed, job.fold + 1), job.file.with_suffix(".tries")
+    # The mark outlives only a killed process, so a cell that kills its worker is not tried for ever.
+    deaths = tries.stat().st_size if tries.exists() else 0
+    if deaths >= _MOST_DEATHS:
+        return replace(blank, error=f"Its worker was killed {deaths} times, perhaps for want of memory.")
+    tries.write_bytes(bytes(deaths + 1))
+    try:
+        with collected_warnings(alone=True) as warnings, quietly(below=logging.WARNING):
+            return replace(blank, **_measure(plan, job), warnings=warnings)
+    except Exception as error:
+        return replace(
+            blank, error=str(error) if isinstance(error, HarError) else f"{type(error).__name__}: {error}"
+        )
+    finally:
+        tries.unlink()
+
+
+def _measure(plan: Plan, job: Job) -> dict[str, Any]:
+    plan, split = plan.varied(job.variant.settings | {"seed": job.seed}), plan.splits[job.fold]
+    fitted = fit_split(plan, split, Surroundings())
+    recognizer = fitted.recognizer
+    scores = compute_scores(predict_labelled(recognizer, plan.part(split, "test"), plan.classes))
+    return {
+        **{
+            name: getattr(scores, name)
+            for name in ("accuracy", "macro_f1", "weighted_f1", "kappa", "windows")
+        },
+        "per_subject": {name: asdict(each) for name, each in scores.per_subject.items()},
+        "bytes": recognizer.size,
+        "seconds": fitted.seconds,
+        "layers": [each["val/accuracy"] for each in fitted.history if "layer" in each],
+    }

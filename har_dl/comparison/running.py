@@ -1,0 +1,114 @@
+"""`compare` from start to end: its folder, its cells, and the table that ranks the variants."""
+
+import statistics
+from collections import Counter, defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from har_dl.comparison import significance
+from har_dl.comparison.cells import VERSION, make_jobs, read_cell, run_jobs
+from har_dl.comparison.variants import Variant, make_variants
+from har_dl.data.splits import PROTOCOLS
+from har_dl.experiments import run_folder
+from har_dl.experiments.planning import Plan, data_digest, digest
+from har_dl.files import file_name_for, read_json, write_csv, write_json, write_text
+from har_dl.messages import HarError, check_format_version, counted, log
+from har_dl.reports.comparison import Cell, Comparison, Row
+from har_dl.reports.html import render_comparison
+
+_MARK = "comparison.json"
+
+
+def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Comparison:
+    variants = make_variants(plan)
+    folder = _claim_folder(plan)
+    jobs = make_jobs(plan, variants, folder)
+    done = sum(job.file.exists() for job in jobs)
+    log.info(
+        f"{counted(len(variants), 'variant')} in {counted(len(jobs), 'cell')}, of which {done} are finished."
+    )
+    try:
+        run_jobs(plan, jobs, progress)
+    except (KeyboardInterrupt, SystemExit):
+        log.info("Stopped. Finished cells are kept, and the same command resumes the comparison.")
+        raise
+    cells = list(map(read_cell, jobs))
+    for warning in dict.fromkeys(warning for cell in cells for warning in cell.warnings):
+        log.warning(warning)
+    failures = Counter((cell.variant, cell.error) for cell in cells if cell.error)
+    if failures.total() == len(cells):
+        raise HarError(f"Every cell failed. The first: {cells[0].error}")
+    for (variant, error), count in failures.items():
+        log.warning(f"{counted(count, 'cell')} of '{variant}' failed. {error}")
+    result = Comparison(
+        data=plan.dataset.name,
+        credit=plan.dataset.credit,
+        protocol=plan.protocol,
+        protocol_meaning=PROTOCOLS[plan.protocol].meaning,
+        mixes_subjects=plan.mixes_subjects,
+        metric=plan.config.compare.metric,
+        paired_over="folds" if len(plan.splits) > 1 else "subjects",
+        rows=_ranked(variants, cells, plan.config.compare.metric, over_folds=len(plan.splits) > 1),
+        cells=cells,
+        warnings=warnings,
+        folder=folder,
+    )
+    run_folder.write_yaml(folder / "config.yaml", plan.given.model_dump(exclude_unset=True, exclude={"out"}))
+    write_json(folder / "versions.json", run_folder.versions())
+    write_csv(folder / "comparison.csv", result.table())
+    write_csv(folder / "cells.csv", result.cell_table())
+    write_text(result.report, render_comparison(result))
+    return result
+
+
+def _claim_folder(plan: Plan) -> Path:
+    identity = digest(
+        [data_digest(plan.dataset), plan.protocol, [[s.train, s.validation, s.test] for s in plan.splits]]
+    )
+    default = run_folder.DEFAULT_HOME / f"{file_name_for(plan.dataset.name)}-compare-{identity[:8]}"
+    folder = Path(plan.config.out or default).expanduser().absolute()
+    if not (folder / _MARK).exists():
+        run_folder.check_unused(folder)
+        write_json(folder / _MARK, {"format_version": VERSION, "identity": identity})
+    saved = read_json(folder / _MARK)
+    check_format_version(saved.get("format_version"), VERSION, f"The comparison in {folder}")
+    if saved.get("identity") != identity:
+        raise HarError(f"The comparison in {folder} has other data or other folds. Give another --out.")
+    return folder
+
+
+def _ranked(variants: list[Variant], cells: list[Cell], metric: str, over_folds: bool) -> list[Row]:
+    """A variant with a failed cell lacks some folds, so it is listed last and takes part in no test."""
+    by_variant = {
+        variant.name: [cell for cell in cells if cell.variant == variant.name] for variant in variants
+    }
+    rows = sorted(
+        (Row.of(each.name, each.model, each.axes, by_variant[each.name], metric) for each in variants),
+        key=lambda row: (bool(row.failed), -(row.mean or 0)),
+    )
+    whole = [row for row in rows if not row.failed]
+    tukey = significance.tukey_hsd([row.scores for row in whole], best=0)
+    for place, row in enumerate(whole):
+        best, own = (_units(by_variant[each.name], metric, over_folds) for each in (whole[0], row))
+        shared = [unit for unit in best if unit in own]
+        rows[place] = replace(
+            row,
+            p_student=significance.student_t(whole[0].scores, row.scores),
+            p_tukey=tukey[0][place] if tukey else None,
+            tukey_half_width=tukey[1][place] if tukey else None,
+            p_paired=significance.paired_t([best[u] for u in shared], [own[u] for u in shared], over_folds),
+        )
+    return rows
+
+
+def _units(cells: list[Cell], metric: str, over_folds: bool) -> dict[object, float]:
+    scores: dict[object, list[float]] = defaultdict(list)
+    for cell in cells:
+        own = (
+            {cell.fold: getattr(cell, metric)}
+            if over_folds
+            else {s: v[metric] for s, v in cell.per_subject.items()}
+        )
+        for unit, score in own.items():
+            scores[unit].append(score)
+    return {unit: statistics.fmean(each) for unit, each in scores.items()}

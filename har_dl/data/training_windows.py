@@ -1,0 +1,63 @@
+"""The windows that a model trains on."""
+
+import numpy as np
+
+from har_dl.config import Config
+from har_dl.data.classes import chosen_classes
+from har_dl.data.dataset import Dataset
+from har_dl.data.inputs import InputSpec
+from har_dl.data.parts import SharedDataset, own_windows
+from har_dl.data.streams import ColumnCache, flatten
+from har_dl.data.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
+from har_dl.messages import HarError, counted, listing, log
+
+# A small data set gets windows at a finer step, so that an epoch is enough steps to learn from.
+_WINDOWS_PER_EPOCH = 6400
+_FINEST_STEP_DIVISOR = 16
+
+
+def training_windows(
+    train: Dataset, spec: InputSpec, config: Config, cache: ColumnCache | None, fill_an_epoch: bool
+) -> Windows:
+    """Their classes are those that have a window."""
+    streams = flatten(train.recordings, spec, cache)
+    wanted = chosen_classes(train, config.data.classes)
+    step, fraction = config.window.train_step, config.training.fraction
+    if isinstance(train, SharedDataset):
+        step = spec.step  # the folds are made of these very windows
+    elif step is None and fill_an_epoch and fraction is None:
+        count = max(1, len(labelled_windows(streams, wanted)))
+        step = spec.step / min(max(1, round(_WINDOWS_PER_EPOCH / count)), _FINEST_STEP_DIVISOR)
+    windows = labelled_windows(streams, wanted, step)
+    if not len(own := own_windows(train, windows)):
+        raise no_window_fits(streams, "the training data", wanted)
+    if too_short := _without_a_window(own):
+        log.warning(
+            f"Class {listing(too_short)} is absent from training: it never fills a window of "
+            f"{spec.seconds:g} s. Shorten window.seconds, or set window.labels=majority."
+        )
+    tell_about_unused_labels(windows.with_shown_classes(), "the training data")
+    windows = own.with_shown_classes()
+    if fraction is not None:
+        windows = _share_of(windows, fraction, config.seed)
+    if len(windows.classes) < 2:
+        raise HarError(
+            f"Training needs two classes or more, and has windows of '{windows.classes[0]}' alone."
+        )
+    return windows
+
+
+def _share_of(windows: Windows, fraction: float, seed: int) -> Windows:
+    """At one seed, a smaller share lies inside a larger one."""
+    count = max(1, round(fraction * len(windows)))
+    share = windows.select(np.sort(np.random.default_rng(seed).permutation(len(windows))[:count]))
+    what = f"training.fraction={fraction:g} leaves {counted(count, 'window')}"
+    if len(share.with_shown_classes().classes) < 2 <= len(windows.classes):
+        raise HarError(f"{what}, all of one class. Raise it, or lower window.train_step.")
+    if empty := _without_a_window(share):
+        log.warning(f"{what}, with none of {listing(empty)}. The model cannot predict those.")
+    return share.with_shown_classes()
+
+
+def _without_a_window(windows: Windows) -> list[str]:
+    return [name for name, count in windows.class_counts.items() if not count]

@@ -1,0 +1,45 @@
+"""A saved model, to the kind of Recognizer that it is."""
+
+from pathlib import Path
+
+import torch
+from torch import nn
+
+from har_dl.classical.storing import from_bytes
+from har_dl.data.normalization import Normalizer
+from har_dl.devices import choose_device
+from har_dl.files import StrPath
+from har_dl.messages import HarError
+from har_dl.models.own import vouched_for
+from har_dl.models.registry import NETWORKS, build_network
+from har_dl.recognition.classical import PIPELINE, ClassicalRecognizer
+from har_dl.recognition.model_file import read_model_file
+from har_dl.recognition.neural import ANCHORS, NeuralRecognizer
+from har_dl.recognition.recognizer import Recognizer
+
+
+def load_recognizer(path: StrPath, device: str, network: str | type | None) -> Recognizer:
+    chosen = choose_device(device)
+    card, weights = read_model_file(path)
+    recognizer: Recognizer
+    if card.kind == "classical":
+        recognizer = ClassicalRecognizer(
+            card, from_bytes(weights[PIPELINE].tobytes(), f"The model {path}"), chosen
+        )
+    else:
+        model = card.model if card.model.name in NETWORKS else vouched_for(card.model, network)
+        with torch.random.fork_rng(devices=[]):
+            built = build_network(model, card.inputs.shapes, len(card.classes))
+            if built.head.bias is None and "network.head.bias" in weights:
+                built.head = nn.Linear(built.head.in_features, len(card.classes))  # fine-tuning gave it one
+        tensors = {name: torch.tensor(array) for name, array in weights.items()}
+        card = card.model_copy(update={"model": model})
+        recognizer = NeuralRecognizer(
+            card, Normalizer(card.inputs), built, chosen, tensors.pop(ANCHORS, None)
+        )
+        try:
+            recognizer.parts.load_state_dict(tensors)
+        except RuntimeError as error:
+            raise HarError(f"The weights in {path} do not fit its network: {error}") from error
+    recognizer.source = Path(path)
+    return recognizer

@@ -1,0 +1,95 @@
+"""A Recognizer whose model is a network."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from har_dl.data.batches import Batches
+from har_dl.data.normalization import Normalizer
+from har_dl.data.resident import place
+from har_dl.data.windows import Windows
+from har_dl.messages import HarError
+from har_dl.models.network import Network
+from har_dl.recognition.model_file import ModelCard, Weights
+from har_dl.recognition.recognizer import Recognizer
+
+ANCHORS = "anchors"
+
+# Batches are sized in values, so that long windows of many channels need no more memory than short ones.
+_CPU_BATCH_VALUES = 1 << 18
+_ACCELERATOR_BATCH_VALUES = 1 << 22
+
+
+class NeuralRecognizer(Recognizer):
+    def __init__(
+        self,
+        card: ModelCard,
+        normalizer: Normalizer,
+        network: Network,
+        device: torch.device,
+        anchors: Tensor | None = None,
+    ) -> None:
+        super().__init__(card, device)
+        self.normalizer, self.network = normalizer, network
+        self.anchors = (
+            torch.empty(len(card.classes), 0, network.head.in_features) if anchors is None else anchors
+        )
+        self.parts = nn.ModuleDict({"normalizer": normalizer, "network": network}).to(device).eval()
+
+    @property
+    def size(self) -> int:
+        return sum(each.nbytes for each in self.network.state_dict().values())
+
+    @torch.no_grad()
+    def classify(self, batch: Mapping[str, NDArray[np.float32]]) -> NDArray[np.float32]:
+        self.parts.eval()
+        inputs = {
+            name: torch.as_tensor(each, dtype=torch.float32, device=self.device)
+            for name, each in batch.items()
+        }
+        return (self.network(self.normalizer(inputs)) / self.card.temperature).softmax(dim=1).cpu().numpy()
+
+    def probabilities(self, windows: Windows) -> NDArray[np.float32]:
+        return (self.logits(windows) / self.card.temperature).softmax(dim=1).numpy()
+
+    @torch.no_grad()
+    def logits(self, windows: Windows) -> Tensor:
+        return _checked(torch.cat([self.network(batch) for batch in self._batches(windows)]), windows)
+
+    @torch.no_grad()
+    def embeddings(self, windows: Windows) -> Tensor:
+        return _checked(torch.cat([self.network.embed(batch) for batch in self._batches(windows)]), windows)
+
+    def _weights(self) -> Weights:
+        return {
+            name: each.cpu().numpy()
+            for name, each in {**self.parts.state_dict(), ANCHORS: self.anchors}.items()
+        }
+
+    def _batches(self, windows: Windows) -> Iterator[dict[str, Tensor]]:
+        self.parts.eval()
+        budget = _CPU_BATCH_VALUES if self.device.type == "cpu" else _ACCELERATOR_BATCH_VALUES
+        values = sum(length * channels for length, channels in self.card.inputs.shapes.values())
+        return (
+            self.normalizer(batch.inputs) for batch in Batches(place(windows, self.device), budget // values)
+        )
+
+
+def as_neural(recognizer: Recognizer, purpose: str) -> NeuralRecognizer:
+    if not isinstance(recognizer, NeuralRecognizer):
+        raise HarError(f"{purpose} needs a network, and '{recognizer.card.model.name}' is a classical model.")
+    return recognizer
+
+
+def _checked(outputs: Tensor, windows: Windows) -> Tensor:
+    outputs = outputs.cpu()
+    if len(broken := np.flatnonzero(~outputs.isfinite().all(dim=1).numpy())):
+        recording = windows.streams.recordings[windows.recordings[broken[0]]]
+        raise HarError(
+            f"The model gives NaN for recording '{recording.name}' at {windows.times[broken[0]]:.2f} s: "
+            "the values there are far beyond any that it was trained on."
+        )
+    return outputs

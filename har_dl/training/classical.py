@@ -1,0 +1,89 @@
+"""Fitting a classical model. It has no epochs, so validation data is only more data."""
+
+import time
+import warnings
+
+import joblib
+import numpy as np
+import torch
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.validation import has_fit_parameter
+
+from har_dl.classical.cascade import CascadeClassifier
+from har_dl.classical.registry import build_pipeline
+from har_dl.config import Config
+from har_dl.data.dataset import Dataset
+from har_dl.data.inputs import derive_inputs
+from har_dl.data.streams import ColumnCache
+from har_dl.data.training_windows import training_windows
+from har_dl.data.windows import Windows
+from har_dl.devices import choose_device
+from har_dl.features.tables import feature_table
+from har_dl.messages import HarError, counted, log
+from har_dl.models.registry import input_needs, resolve_model
+from har_dl.recognition.classical import ClassicalRecognizer
+from har_dl.training.results import Fit, card_for
+
+_STRETCHES_IN_TIME = 10
+
+
+def fit_classical(
+    train: Dataset, config: Config, progress: bool = False, cache: ColumnCache | None = None
+) -> Fit:
+    began, device = time.perf_counter(), choose_device(config.device)
+    settings = resolve_model(config.model).arguments
+    pipeline = build_pipeline(config.model.name, settings, config.seed)
+    spec = derive_inputs(train, config, input_needs(config.model))
+    windows = training_windows(train, spec, config, cache, fill_an_epoch=False)
+    table = feature_table(settings["features"], windows, device)
+    if progress:
+        log.info(f"Fitting on {counted(len(windows), 'window')} of {len(table.names):,} features.")
+
+    model, extras = pipeline["model"], {}
+    if isinstance(model, CascadeClassifier):
+        model.verbose, extras["model__groups"] = progress, _groups(windows)
+    if config.training.class_weights == "balanced":
+        if has_fit_parameter(model, "sample_weight"):
+            extras["model__sample_weight"] = compute_sample_weight("balanced", windows.labels)
+        else:
+            log.warning(
+                f"Model '{config.model.name}' cannot weigh classes, so training.class_weights is not used."
+            )
+    if len(windows) < settings.get("neighbours", 0):
+        raise HarError(
+            f"model.neighbours is {settings['neighbours']}, and there are {len(windows)} training windows."
+        )
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        joblib.parallel_config("threading", n_jobs=torch.get_num_threads()),
+    ):
+        warnings.simplefilter("always", ConvergenceWarning)
+        try:
+            pipeline.fit(table.values, windows.labels, **extras)
+        except ValueError as error:
+            raise HarError(
+                f"Model '{config.model.name}' cannot be fitted on {counted(len(windows), 'window')}: {error}"
+            ) from error
+    if any(issubclass(each.category, ConvergenceWarning) for each in caught):
+        log.warning(
+            f"Model '{config.model.name}' stopped at its limit of iterations before it had converged."
+        )
+
+    layers = [
+        {"layer": n, "val/accuracy": float(score)} for n, score in enumerate(getattr(model, "scores_", ()), 1)
+    ]
+    card = card_for(spec, windows.classes, train, config).model_copy(update={"kind": "classical"})
+    return Fit(ClassicalRecognizer(card, pipeline, device), time.perf_counter() - began, layers, None, [])
+
+
+def _groups(windows: Windows) -> np.ndarray:
+    """Subjects; or with fewer than two, stretches of each class's time, as neighbouring windows are alike."""
+    subjects = np.array([str(each.subject) for each in windows.streams.recordings])[windows.recordings]
+    if len(set(subjects)) > 1:
+        return subjects
+    groups = np.zeros(len(windows), dtype=np.int64)
+    for code in range(len(windows.classes)):
+        rows = np.flatnonzero(windows.labels == code)
+        groups[rows] = np.arange(len(rows)) * _STRETCHES_IN_TIME // len(rows)
+    return groups

@@ -1,0 +1,39 @@
+"""What a fit returns, whatever kind of model it fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from har_dl.config import Config
+from har_dl.data.dataset import Dataset
+from har_dl.data.excerpts import fingerprint
+from har_dl.data.inputs import InputSpec
+from har_dl.models.registry import resolve_model
+from har_dl.recognition.model_file import ModelCard, Provenance
+from har_dl.recognition.recognizer import Recognizer
+from har_dl.training.checkpoints import History
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`history` has an entry per epoch, or per layer of a cascade. `best_epoch` needs validation data."""
+
+    recognizer: Recognizer
+    seconds: float
+    history: History
+    best_epoch: int | None
+    refit_history: History
+
+
+def card_for(spec: InputSpec, classes: Sequence[str], seen: Dataset, config: Config) -> ModelCard:
+    wanted = config.data.classes or seen.labels
+    provenance = Provenance(
+        dataset=seen.name,
+        protocol=config.protocol,
+        subjects=tuple(seen.subjects),
+        fingerprints=tuple(dict.fromkeys(map(fingerprint, seen.recordings))),
+        left_out_classes=tuple(label for label in seen.labels if label not in wanted),
+    )
+    model = resolve_model(config.model)
+    return ModelCard(
+        model=model, classes=tuple(classes), merges=config.data.merge, inputs=spec, provenance=provenance
+    )
