@@ -1,0 +1,8 @@
+# Saez's curve of training fractions, on HAPT and with people held out.
+#   har-dl compare configs/stand-in-fractions.yaml
+data: hapt
+window.train_step: 0.02
+model.features: saez
+compare:
+  models: [{label: extra-trees, name: extra-trees, trees: 30}, lda, {label: knn, name: knn, scaling: unit-range}]
+  vary.training.fraction: [0.05, 0.01, 0.001, 0.0001]
