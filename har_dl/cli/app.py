@@ -18,16 +18,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(data_commands.prepare)
-app.command()(data_commands.inspect)
-app.command()(training_commands.train)
-app.command()(training_commands.crossval)
-app.command()(training_commands.search)
-app.command()(training_commands.compare)
-app.command()(saved_model_commands.evaluate)
-app.command()(saved_model_commands.finetune)
-app.command()(saved_model_commands.predict)
-app.command()(saved_model_commands.export)
+for _command in (
+    data_commands.prepare,
+    data_commands.inspect,
+    training_commands.train,
+    training_commands.crossval,
+    training_commands.search,
+    training_commands.compare,
+    saved_model_commands.evaluate,
+    saved_model_commands.finetune,
+    saved_model_commands.predict,
+    saved_model_commands.export,
+):
+    app.command()(terminal.only_results_on_stdout(_command))
 app.command("list")(training_commands.list_names)
 
 

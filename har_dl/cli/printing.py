@@ -98,9 +98,8 @@ def print_run(run: "Run") -> None:
 
 
 def print_finetuning(result: "Finetuning") -> None:
-    print_line(
-        f"Head {result.head}, from {counted(sum(result.shots.values()), 'shot')}, in {result.seconds:.1f} s."
-    )
+    windows = counted(sum(result.shots.values()), "window")
+    print_line(f"Head {result.head}, from {windows} in all, in {result.seconds:.1f} s.")
     if result.before and result.after:
         rows = [
             (when, f"{scores.accuracy:.1%}", f"{scores.macro_f1:.1%}", f"{scores.windows:,}")

@@ -154,7 +154,7 @@ def predict(
         printing.print_time_per_activity(timelines)
         terminal.print_line(f"\nTimeline: {out}")
     else:
-        print_csv(sys.stdout, timeline_rows(timelines))
+        print_csv(terminal.results(), timeline_rows(timelines))
 
 
 def export(
@@ -180,5 +180,5 @@ def _print_as_they_come(arriving: Iterator[list["Prediction"]]) -> None:
     for number, predictions in enumerate(arriving):
         header = [] if number else [("start", "end", "activity", "confidence")]
         rows = [(round(p.start, 4), round(p.end, 4), p.activity, round(p.confidence, 4)) for p in predictions]
-        print_csv(sys.stdout, [*header, *rows])
-        sys.stdout.flush()
+        print_csv(terminal.results(), [*header, *rows])
+        terminal.results().flush()

@@ -1,15 +1,20 @@
 """Results to standard output, messages to standard error. Users' text is never read as markup."""
 
+import functools
 import json
 import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import redirect_stdout
+from contextvars import ContextVar
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+_RESULTS: ContextVar[TextIO] = ContextVar("results")
 _LEVELS = {logging.WARNING: ("Warning: ", "yellow"), logging.ERROR: ("Error: ", "bold red")}
 
 
@@ -19,12 +24,31 @@ class MessageHandler(logging.Handler):
         Console(stderr=True, soft_wrap=True).print(message)
 
 
+def only_results_on_stdout(command: Callable[..., None]) -> Callable[..., None]:
+    """Whatever else is printed meanwhile, as by a user's own network, goes to standard error."""
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        token = _RESULTS.set(sys.stdout)
+        try:
+            with redirect_stdout(sys.stderr):
+                command(**arguments)
+        finally:
+            _RESULTS.reset(token)
+
+    return guarded
+
+
+def results() -> TextIO:
+    return _RESULTS.get(sys.stdout)
+
+
 def print_json(content: object) -> None:
-    print(json.dumps(content, allow_nan=False))
+    print(json.dumps(content, allow_nan=False), file=results())
 
 
 def print_line(text: str = "", style: str = "") -> None:
-    Console(soft_wrap=True).print(Text(_encodable(_printable(text)), style))
+    Console(file=results(), soft_wrap=True).print(Text(_encodable(_printable(text)), style))
 
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
@@ -34,7 +58,7 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]], text_co
     for row in rows:
         table.add_row(*(Text(_encodable(_printable(str(cell)))) for cell in row))
     print_line()
-    Console(width=None if sys.stdout.isatty() else 160).print(table)
+    Console(file=results(), width=None if results().isatty() else 160).print(table)
 
 
 def _printable(text: str) -> str:
@@ -43,5 +67,5 @@ def _printable(text: str) -> str:
 
 
 def _encodable(text: str) -> str:
-    encoding = sys.stdout.encoding or "utf-8"
+    encoding = results().encoding or "utf-8"
     return text.encode(encoding, errors="replace").decode(encoding)

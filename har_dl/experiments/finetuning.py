@@ -58,7 +58,7 @@ def finetune(
         loaded, dataset = load_model_and_data(model, data, format, rate, units, device)
         base = as_neural(loaded, "Fine-tuning")
         began = time.perf_counter()
-        dataset, labels = _calibration_data(base, dataset, subject)
+        dataset, labels = _calibration_data(base, dataset, subject, replace_classes)
         if not replace_classes and not set(labels) & set(base.classes) and len(labels) > 1:
             log.warning(
                 f"No label is one of the model's classes ({listing(base.classes)}), so they replace them."
@@ -108,9 +108,13 @@ def finetune(
     return result
 
 
-def _calibration_data(base: Recognizer, dataset: Dataset, subject: str | None) -> tuple[Dataset, list[str]]:
+def _calibration_data(
+    base: Recognizer, dataset: Dataset, subject: str | None, replace_classes: bool
+) -> tuple[Dataset, list[str]]:
     card = base.card
     if subject is not None:
+        if not dataset.subjects:
+            raise HarError(f"'{dataset.name}' names no subjects, so it is all one person's. Drop --subject.")
         dataset = dataset.of_subjects([str(subject)])
     elif len(dataset.subjects) > 1:
         log.warning(
@@ -129,11 +133,13 @@ def _calibration_data(base: Recognizer, dataset: Dataset, subject: str | None) -
             log.info(f"Label '{label}' is taken for the model's '{name}'.")
             respelled.setdefault(name, []).append(label)
     dataset = cleaned(merge_classes(dataset, respelled), card.inputs.clean, list(card.inputs.shapes))
-    usual = {*(dataset.default_classes or dataset.labels), *base.classes} - {
-        *card.provenance.left_out_classes
-    }
+    usual = {*(dataset.default_classes or dataset.labels), *base.classes}
+    usual -= set() if replace_classes else {*card.provenance.left_out_classes}
     if unused := [name for name in dataset.labels if name not in usual]:
-        log.info(f"Classes that the model was not meant to know are left out: {listing(unused)}.")
+        remedy = (
+            "" if replace_classes or dataset.default_classes else " To learn them, give --replace-classes."
+        )
+        log.info(f"Classes that the model was not meant to know are left out: {listing(unused)}.{remedy}")
     return dataset, [name for name in dataset.labels if name in usual]
 
 

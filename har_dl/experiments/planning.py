@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from har_dl.config import Config, ModelConfig
-from har_dl.config_loading import load_config
+from har_dl.config_loading import load_config, path_of
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
@@ -130,7 +130,28 @@ def config_from(source: ConfigSource, options: Options) -> Config:
     if isinstance(flags.get("model"), type):
         flags["model"] = own.name_of_class(flags["model"])
     flags |= {f"search.{name}": flags.pop(name) for name in ("trials", "workers", "storage") if name in flags}
-    return load_config(source, {**flags, **settings})
+    overrides = {**flags, **settings}
+    return _with_fixed(
+        load_config(source, overrides), {_full(key) for key, value in overrides.items() if value is not None}
+    )
+
+
+def _full(key: str) -> str:
+    return ".".join(path_of(key))
+
+
+def _with_fixed(config: Config, fixed: set[str]) -> Config:
+    """Flags override the config, so a key that one sets is no longer searched or varied."""
+    space, vary, models = config.search.space, config.compare.vary, config.compare.models
+    if overridden := [key for key in (*space, *vary) if _full(key) in fixed]:
+        log.info(f"Set by a flag, and so not searched or varied: {listing(overridden)}.")
+        config = config.updated("search", space={k: v for k, v in space.items() if k not in overridden})
+        config = config.updated("compare", vary={k: v for k, v in vary.items() if k not in overridden})
+    if models and "model.name" in fixed:
+        name = config.model.name
+        named = [each for each in models if name == (each if isinstance(each, str) else each.get("name"))]
+        config = config.updated("compare", models=named or [name])
+    return config
 
 
 def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> Plan:
@@ -165,6 +186,14 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
         # Cleaning may leave a subject with nothing, but a search must not look at its test subjects.
         usable = dataset if command == "search" else cleaned(dataset, defaults.clean, config.data.sensors)
     shown = classes_by_subject(usable, classes, 0.0 if searched else shortest or 0.0)
+    if lost := [name for name in dataset.subjects if name not in usable.subjects]:
+        log.warning(f"Left out subject {listing(lost)}: cleaning leaves none of their recordings.")
+    if config.test_subjects and set(config.test_subjects) <= set(dataset.subjects):
+        if not (testable := [name for name in config.test_subjects if name in shown]):
+            raise HarError(
+                f"Test subject {listing(config.test_subjects)} has no labelled data as long as a window."
+            )
+        config = config.model_copy(update={"test_subjects": testable})
     protocol = config.protocol or _default_protocol(config, dataset, single_split)
     if PROTOCOLS[protocol].mixes_subjects:
         if config.personalize.shots:
@@ -175,7 +204,18 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
     else:
         check_subjects_are_named(dataset, protocol)
     splits = make_splits(protocol, shown, config, dataset.test_subjects)
+    if protocol == "temporal" and not searched:
+        _check_test_is_long_enough(splits[0].part(usable, "test"), shortest or 0.0)
     return Plan(config, _resolved(config, dataset, protocol, classes), dataset, protocol, classes, splits)
+
+
+def _check_test_is_long_enough(test: Dataset, seconds: float) -> None:
+    longest = max((end - start for each in test.recordings for start, end, _ in each.labels), default=0.0)
+    if longest < seconds * 0.999:
+        raise HarError(
+            f"The window of {seconds:g} s is longer than every activity's test part, which lasts "
+            f"{longest:.4g} s at most. Shorten window.seconds, or raise split.test_fraction."
+        )
 
 
 def digest(content: object) -> str:
@@ -234,6 +274,11 @@ def _default_protocol(config: Config, dataset: Dataset, single_split: bool) -> s
     if config.test_subjects:
         return "holdout"
     if not dataset.subjects:
+        if config.folds:
+            raise HarError(
+                f"'{dataset.name}' names no subjects to deal into folds. Add a subject column, "
+                "or drop --folds to split in time."
+            )
         log.warning(f"'{dataset.name}' names no subjects, so it is split in time.")
         return "temporal"
     if not single_split:

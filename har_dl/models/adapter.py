@@ -8,7 +8,7 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
-from har_dl.messages import HarError
+from har_dl.messages import HarError, log
 from har_dl.models.layers import stack, stacked_shape
 from har_dl.models.network import Network, Shapes
 
@@ -35,7 +35,9 @@ def build_own(module: type[nn.Module], shapes: Shapes, classes: int, settings: M
     try:
         built = module(**arguments, **settings)
         network = built if isinstance(built, Network) else _Adapter(built, shapes, classes)
-        _check_logits(network.eval()(_probe(shapes)), classes)
+        # A batch of one shows a bare `squeeze()`, which would otherwise fail only in use.
+        for rows in (1, _PROBE_ROWS):
+            _check_logits(logits := network.eval()(_probe(shapes, rows)), rows, classes)
     except Exception as error:
         given = (
             f"one tensor [batch, {facts['channels']} channels, {facts['length']} samples]"
@@ -44,6 +46,8 @@ def build_own(module: type[nn.Module], shapes: Shapes, classes: int, settings: M
         )
         cause = error if isinstance(error, HarError) else f"{type(error).__name__}: {error}"
         raise HarError(f"The network {module.__name__}, which is given {given}, fails. {cause}") from error
+    if (logits >= 0).all() and torch.allclose(logits.sum(dim=1), torch.ones(_PROBE_ROWS)):
+        log.warning(f"The network {module.__name__} seems to end in a softmax. It learns better from logits.")
     return network.train()
 
 
@@ -55,9 +59,11 @@ class _Adapter(Network):
         self.body = module
         self.sensors = list(shapes)
         self.one_tensor = takes_one_tensor(type(module))
-        if name := self._find_head(_probe(shapes), classes):
+        if name := self._find_head(_probe(shapes, _PROBE_ROWS), classes):
             self.head = module.get_submodule(name)  # type: ignore[assignment]
-            module.set_submodule(name, nn.Identity())
+            for path, layer in list(module.named_modules(remove_duplicate=False)):
+                if layer is self.head:
+                    module.set_submodule(path, nn.Identity())
         else:
             self.head = nn.Linear(classes, classes).requires_grad_(False)
             nn.init.eye_(self.head.weight)
@@ -65,9 +71,8 @@ class _Adapter(Network):
 
     def embed(self, batch: Mapping[str, Tensor]) -> Tensor:
         if self.one_tensor:
-            return self.body(
-                rearrange(stack(batch, self.sensors), "batch time channels -> batch channels time")
-            )
+            stacked = rearrange(stack(batch, self.sensors), "batch time channels -> batch channels time")
+            return self.body(stacked.contiguous())  # as a DataLoader gives it, which `view` needs
         return self.body(batch)
 
     def _find_head(self, probe: Mapping[str, Tensor], classes: int) -> str | None:
@@ -80,19 +85,20 @@ class _Adapter(Network):
         logits = self.eval().embed(probe)
         for hook in hooks:
             hook.remove()
-        _check_logits(logits, classes)
+        _check_logits(logits, _PROBE_ROWS, classes)
         names = [name for name, _ in calls]
         return next((name for name, output in calls if output is logits and names.count(name) == 1), None)
 
 
-def _probe(shapes: Shapes) -> dict[str, Tensor]:
-    return {name: torch.zeros(_PROBE_ROWS, *shape) for name, shape in shapes.items()}
+def _probe(shapes: Shapes, rows: int) -> dict[str, Tensor]:
+    return {name: torch.zeros(rows, *shape) for name, shape in shapes.items()}
 
 
-def _check_logits(output: object, classes: int) -> None:
-    if not isinstance(output, Tensor) or output.shape != (_PROBE_ROWS, classes):
+def _check_logits(output: object, rows: int, classes: int) -> None:
+    if not isinstance(output, Tensor) or output.shape != (rows, classes):
         found = list(output.shape) if isinstance(output, Tensor) else f"a {type(output).__name__}"
+        hint = "Its constructor gets the number of classes as `classes` or `num_classes`."
         raise HarError(
-            f"It must return logits [batch, {classes}], and for a batch of {_PROBE_ROWS} returned {found}. "
-            "Its constructor gets the number of classes as `classes` or `num_classes`."
+            f"It must return logits [batch, {classes}], and for a batch of {rows} returned {found}. "
+            + ("Give `squeeze` a dimension." if found == [classes] else hint)
         )

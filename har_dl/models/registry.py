@@ -9,7 +9,7 @@ from torch import nn
 from har_dl.classical.registry import ESTIMATORS, shared_fields
 from har_dl.config import ModelConfig
 from har_dl.data.inputs import InputNeeds
-from har_dl.messages import HarError, unknown
+from har_dl.messages import HarError, listing, unknown
 from har_dl.models import own
 from har_dl.models.adapter import DATA_ARGUMENTS, build_own, takes_one_tensor
 from har_dl.models.bilstm import BiLstm
@@ -65,6 +65,11 @@ def resolve_model(model: ModelConfig, partial: bool = False) -> ModelConfig:
 
     With `partial`, a setting with no default may be missing, as a search can supply it.
     """
+    if "sensor_dropout" in model.arguments and "sensor_dropout" not in setting_names(model.name):
+        able = listing(name for name, network in NETWORKS.items() if issubclass(network, BranchNetwork))
+        raise HarError(
+            f"Model '{model.name}' cannot do without a sensor. model.sensor_dropout is for: {able}."
+        )
     settings = checked_settings(_setting_fields(model.name), model.arguments, partial)
     return ModelConfig(name=own.absolute_name(model.name), **settings)
 

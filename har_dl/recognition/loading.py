@@ -29,9 +29,9 @@ def load_recognizer(path: StrPath, device: str, network: str | type | None) -> R
     else:
         model = card.model if card.model.name in NETWORKS else vouched_for(card.model, network)
         with torch.random.fork_rng(devices=[]):
-            built = build_network(model, card.inputs.shapes, len(card.classes))
-            if built.head.bias is None and "network.head.bias" in weights:
-                built.head = nn.Linear(built.head.in_features, len(card.classes))  # fine-tuning gave it one
+            built = build_network(model, card.inputs.shapes, card.built_for or len(card.classes))
+            if card.built_for:
+                built.head = nn.Linear(built.head.in_features, len(card.classes))
         tensors = {name: torch.tensor(array) for name, array in weights.items()}
         card = card.model_copy(update={"model": model})
         recognizer = NeuralRecognizer(

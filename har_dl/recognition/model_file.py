@@ -44,6 +44,8 @@ class ModelCard(BaseModel):
     merges: dict[str, list[str]] = {}
     inputs: InputSpec
     provenance: Provenance
+    # How many classes the network was built for, once fine-tuning has replaced its head.
+    built_for: int | None = None
     temperature: float = Field(default=1.0, gt=0)
 
 

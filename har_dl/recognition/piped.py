@@ -35,6 +35,17 @@ def predict_piped(
         for name in streams
         if stream is not None and streams[name] is stream
     }
+    for sensor, stream in zip(spec.sensors, matched, strict=True):
+        if (
+            stream is not None
+            and sensor.resampling != "hold"
+            and len(stream) > 2
+            and stream.rate * sensor.max_gap < 1
+        ):
+            raise HarError(
+                f"Sensor '{sensor.name}' comes at about {stream.rate:.2g} Hz, so each step is a gap "
+                f"for a model that takes {sensor.rate:g} Hz. Record faster, or give it as a file."
+            )
     # Rows come in time order, so a sensor that is silent up to the newest row has nothing there.
     live = LiveRecognizer(
         recognizer, sensors=list(sources), smooth=smooth, unknown_below=unknown_below, max_wait=0

@@ -13,7 +13,7 @@ from optuna.trial import Trial
 
 from har_dl.config import Config, DimensionConfig, ModelConfig
 from har_dl.config_loading import load_config, path_of
-from har_dl.messages import HarError, listing
+from har_dl.messages import HarError
 from har_dl.models.registry import resolve_model, setting_names
 from har_dl.studies.builtin_spaces import builtin_space
 
@@ -171,6 +171,8 @@ class Space:
 
     def _add(self, name: str, key: str, written: DimensionConfig, models: list[str]) -> None:
         check_may_vary(key)
+        if key.endswith((".min", ".max")):
+            raise HarError(f"search.space.{key} is not known. Write a range with `low` and `high`.")
         takers = models
         if key.startswith("model.") and key != MODEL_KEY:
             takers = [
@@ -181,7 +183,7 @@ class Space:
             other = ".".join(path_of(other))
             if other not in self.keys:
                 raise HarError(
-                    f"search.space.{key}.when names '{other}', which is not one of: {listing(self.keys)}."
+                    f"search.space.{key}.when names '{other}', which is not searched. Add it to the space."
                 )
             when[other] = [self._typed(other, value, takers[0]) for value in values]
         if len(takers) < len(self.models):

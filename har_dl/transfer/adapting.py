@@ -124,7 +124,13 @@ class Adapter:
                 "fine_tunings": seen.fine_tunings + 1,
             }
         )
-        return card.model_copy(update={"classes": tuple(self.classes), "provenance": provenance})
+        return card.model_copy(
+            update={
+                "classes": tuple(self.classes),
+                "built_for": card.built_for or len(card.classes),
+                "provenance": provenance,
+            }
+        )
 
     def _embeddings(self, which: str, rows: np.ndarray) -> Tensor:
         windows = getattr(self.pool, which)

@@ -92,3 +92,8 @@ def test_data_with_no_subjects_is_split_in_time_and_says_so():
     assert run.predictions.starts[:11].tolist() == pytest.approx(range(28, 39))
     assert "names no subjects" in run.warnings[0]
     assert har_dl.evaluate(run.recognizer, dataset).protocol == "seen-subjects"
+
+
+def test_a_test_part_shorter_than_a_window_is_refused_before_training():
+    with pytest.raises(har_dl.HarError, match=r"lasts 0\.6 s.*split\.test_fraction"):
+        har_dl.train(QUICK | {"split.test_fraction": 0.05}, data=people(1), protocol="temporal")

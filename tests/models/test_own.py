@@ -22,6 +22,7 @@ Path("imported").touch()
 class Net(nn.Module):
     def __init__(self, in_channels, num_classes, hidden=4, activation=nn.ReLU):
         super().__init__()
+        print("building")
         self.layers = nn.Sequential(
             nn.Conv1d(in_channels, hidden, 5), activation(), nn.AdaptiveAvgPool1d(1), nn.Flatten(),
             nn.Linear(hidden, num_classes),
@@ -44,6 +45,21 @@ class PerSensor(nn.Module):
 class WrongOutput(nn.Module):
     def forward(self, x):
         return x
+
+
+class Squeezing(nn.Module):
+    def forward(self, x):
+        return x[:, :2, :1].squeeze()
+
+
+class Tied(nn.Module):
+    def __init__(self, channels, length, classes):
+        super().__init__()
+        self.last = nn.Linear(channels * length, classes)
+        self.layers = nn.Sequential(self.last)
+
+    def forward(self, x):
+        return self.layers(x.view(len(x), -1))
 
 
 class NeedsASize(nn.Module):
@@ -79,6 +95,7 @@ def test_a_class_with_no_linear_head_trains_and_reloads():
     ("name", "message"),
     [
         (name_of_class(WrongOutput), r"logits \[batch, 2\].*returned \[2, 3, 10\]"),
+        (name_of_class(Squeezing), "Give `squeeze` a dimension"),
         (name_of_class(NeedsASize), "'model.size' is needed"),
         ("absent.py:Net", "no Python file"),
         ("absent_module:Net", "Cannot import"),
@@ -89,3 +106,18 @@ def test_a_class_with_no_linear_head_trains_and_reloads():
 def test_a_module_that_cannot_work_says_why(name, message):
     with pytest.raises(HarError, match=message):
         build_network(ModelConfig(name=name), {"acc": (10, 3)}, 2)
+
+
+def test_a_head_held_twice_is_found_and_the_input_can_be_viewed():
+    network = build_network(ModelConfig(name=name_of_class(Tied)), {"acc": (10, 3)}, 2)
+    signal = torch.randn(4, 10, 3)
+    torch.testing.assert_close(network({"acc": signal}), network.head(signal.mT.flatten(1)))
+
+
+def test_a_module_with_no_linear_head_reloads_after_gaining_a_class():
+    run = har_dl.train(
+        {"window.train_step": 1}, model=PerSensor, data=people(3, activities=["rest", "run"]), epochs=1
+    )
+    tuned = har_dl.finetune(run.folder, har_dl.Dataset([session("9")]), shots=2)
+    models = tuned.recognizer, Recognizer.load(tuned.model)
+    np.testing.assert_array_equal(*(each.predict(session("8")).probabilities for each in models))

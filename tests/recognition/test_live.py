@@ -168,7 +168,7 @@ def test_windows_below_the_threshold_are_unknown(trained):
     assert all((each.activity == "unknown") == (each.confidence < threshold) for each in timeline.segments)
 
 
-def test_a_piped_table_in_any_blocks_equals_the_file(trained, tmp_path):
+def test_a_piped_table_in_any_blocks_equals_the_file(trained, tmp_path, caplog):
     header = ["time_ms", "az", "ay", "ax", "wx (deg/s)", "wy (deg/s)", "wz (deg/s)"]
     file = write_table(
         tmp_path / "t.csv", [session("9", rates=(80, 80))], True, header, 1 / G, 180 / np.pi, 1000
@@ -183,8 +183,10 @@ def test_a_piped_table_in_any_blocks_equals_the_file(trained, tmp_path):
     np.testing.assert_allclose([each.probabilities for each in found], expected.probabilities, atol=1e-4)
     lines = file.read_bytes().splitlines(keepends=True)
     lines[2000] = b"9,run,25000,1,oops,1,1,1,1\n"
-    with pytest.raises(HarError, match="standard input, line 2001, column 'ay'"):
-        list(predict_piped(trained.recognizer, Trickle(b"".join(lines))))
+    lines[900] = b"9,run,11237.5,1\n"
+    found = list(itertools.chain(*predict_piped(trained.recognizer, io.BytesIO(b"".join(lines)))))
+    assert [each.start for each in found] == expected.window_starts.tolist()
+    assert "line 2001, column 'ay'" in caplog.text and "Left out line 901" in caplog.text
 
 
 def test_the_command_answers_while_its_input_is_still_open(trained, tmp_path):

@@ -173,3 +173,16 @@ def test_a_nested_search_runs_inside_each_fold_without_its_test_subjects():
     changed = [replace(session(r.subject, seed=7)) if r.subject in first else r for r in people(4).recordings]
     other = har_dl.crossval(QUICK | RATES, data=Dataset(changed), folds=2, trials=2)
     np.testing.assert_equal(load_file(run.folds[0].model), load_file(other.folds[0].model))
+
+
+def test_a_flag_fixes_a_searched_key():
+    study = search({"search.space": {"epochs": [3, 4], "seed": [0, 1]}}, epochs=1)
+    assert [(list(trial.params), trial.epochs) for trial in study.trials] == [(["seed"], 1)] * 2
+
+
+def test_the_best_config_trains_when_cleaning_empties_a_test_subject():
+    brief = session("9", ["walk"], seconds=3)
+    har_dl.write_store(Dataset([*people(3).recordings, brief]), "s.h5")
+    study = search(RATES | {"clean.trim": 2}, data="s.h5", test_subjects=["3", "9"], trials=1)
+    again = har_dl.train("study/best.yaml")
+    assert again.scores.accuracy == study.test["accuracy"] and "Left out subject 9" in again.warnings[0]

@@ -1,5 +1,6 @@
 """A table read as its lines arrive, as from a pipe."""
 
+import itertools
 from collections.abc import Iterator
 from io import BufferedIOBase
 from pathlib import Path
@@ -21,6 +22,7 @@ from har_dl.sources.text import as_utf8
 _NAME = Path("standard input")
 # Units are inferred once, from this many lines.
 _HEAD_LINES = 80
+_MOST_WARNINGS = 5
 _BLOCK_BYTES = 1 << 18
 
 
@@ -35,13 +37,14 @@ class LiveTable:
     """`head` is the first lines as a data set, which tells the sensors. Iterating gives every row."""
 
     def __init__(self, file: BufferedIOBase, options: TableOptions) -> None:
-        self._blocks = _whole_lines(file)
-        self._start = b""
-        for block in self._blocks:
-            self._start += block
-            if self._start.count(b"\n") > _HEAD_LINES:
+        blocks, start = _whole_lines(file), b""
+        for block in blocks:
+            start += block
+            if start.count(b"\n") > _HEAD_LINES:
                 break
-        cells = cells_of(_NAME, as_utf8(_NAME, self._start), [])
+        lines = as_utf8(_NAME, start).splitlines(keepends=True)
+        self._blocks = itertools.chain([b"".join(lines[_HEAD_LINES:])], blocks)
+        cells = cells_of(_NAME, b"".join(lines[:_HEAD_LINES]), [])
         reader = TableReader(options)
         self.head: Dataset = reader.read_cells([cells], "stream")
         self._layout, self._rate = find_layout(cells), options.rate
@@ -50,28 +53,45 @@ class LiveTable:
         self._streams = {
             name: each for recording in self.head.recordings for name, each in recording.streams.items()
         }
-        self._rows = 0
+        self._rows = self._damaged = 0
 
     def __iter__(self) -> Iterator[Rows]:
         yield self._rows_of(self._first)
-        line = self._start.count(b"\n")
+        before = _HEAD_LINES
         for block in self._blocks:
-            if block.strip():
-                doubts: list[str] = []
-                content = b"header\n" + as_utf8(_NAME, block)
-                cells = cells_of(_NAME, content, doubts, like=self._first, lines_before=line - 1)
-                for doubt in doubts:
-                    log.warning(doubt)
-                if len(cells):
-                    yield self._rows_of(cells)
-            line += block.count(b"\n")
+            lines = block.splitlines(keepends=True)
+            yield from self._readable(lines, before)
+            before += len(lines)
+        if self._damaged > _MOST_WARNINGS:
+            log.warning(f"Left out {self._damaged:,} damaged lines in all.")
+
+    def _readable(self, lines: list[bytes], before: int) -> Iterator[Rows]:
+        """One garbled line must not end a live stream. It is found by halving, and left out."""
+        if not any(map(bytes.strip, lines)):
+            return
+        try:
+            doubts: list[str] = []
+            content = b"header\n" + as_utf8(_NAME, b"".join(lines))
+            cells = cells_of(_NAME, content, doubts, like=self._first, lines_before=before - 1)
+            if doubts:
+                raise HarError(doubts[0].partition(" The file")[0])
+            rows = self._rows_of(cells) if len(cells) else None
+        except HarError as error:
+            if half := len(lines) // 2:
+                yield from self._readable(lines[:half], before)
+                yield from self._readable(lines[half:], before + half)
+                return
+            self._rows, self._damaged, rows = self._rows + 1, self._damaged + 1, None
+            if self._damaged <= _MOST_WARNINGS:
+                log.warning(f"Left out line {before + 1}. {error}")
+        if rows:
+            yield rows
 
     def _rows_of(self, cells: Cells) -> Rows:
         if self._seconds_per_tick is None:
             times = (self._rows + np.arange(len(cells))) / (self._rate or 1)
         else:
             times = raw_stamps(cells, self._layout.roles["time"]) * self._seconds_per_tick
-        self._rows += len(cells)
         values = {}
         for sensor in self._layout.sensors:
             if (stream := self._streams.get(sensor.name)) is not None:
@@ -80,6 +100,7 @@ class LiveTable:
                     np.stack([cells.numbers(c) for c in sensor.channels.values()], 1).astype(np.float32)
                     * factor
                 )
+        self._rows += len(cells)
         return Rows(times, values)
 
 
