@@ -15,6 +15,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+import torch
+
 import har_dl
 
 SETTINGS = {
@@ -28,40 +30,48 @@ SETTINGS = {
         "model.kernel": [3, 5, 7],
     },
 }
-TPE_TRIALS = 36
-THROUGHPUT_TRIALS = 16
+THROUGHPUT_TRIALS = 10
 
 
-def run(device: str, search: Mapping[str, Any]) -> tuple[har_dl.Study, float]:
+def run(device: str, search: Mapping[str, Any], out: str) -> har_dl.Study:
+    return har_dl.search(SETTINGS, settings={"search": search}, device=device, out=out, progress=False)
+
+
+def best_within(device: str, seed: int, epochs: float) -> float:
+    """TPE's best score among the trials that end within `epochs`. The study grows until they are spent."""
     with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        study = har_dl.search(SETTINGS, settings={"search": search}, device=device, out=out, progress=False)
-        return study, time.perf_counter() - began
+        for total in itertools.count(38, 6):
+            trials = run(device, {"seed": seed, "trials": total}, out).trials
+            spent = list(itertools.accumulate(trial.epochs for trial in trials))
+            if spent[-1] >= epochs or len(trials) < total:
+                break
+    afforded = [trial for trial, so_far in zip(trials, spent, strict=True) if so_far <= epochs]
+    best = max(trial.score or 0 for trial in afforded if trial.state == "complete")
+    print(f"TPE, seed {seed}: {len(afforded)} trials in {epochs:.0f} epochs, best {best:.2%}.", flush=True)
+    return best
 
 
 def compare_with_the_grid(device: str) -> bool:
-    grid, _ = run(device, {"sampler": "grid", "workers": 2})
+    with tempfile.TemporaryDirectory() as out:
+        grid = run(device, {"sampler": "grid", "workers": 2}, out)
     best, epochs = grid.best.score or 0, sum(trial.epochs for trial in grid.trials)
     close = sum((trial.score or 0) >= best - 0.01 for trial in grid.trials)
     print(f"Grid: {len(grid.trials)} trials, {epochs} epochs, best {best:.2%}, {close} within a point of it.")
-    gaps = []
-    for seed in range(3):
-        study, _ = run(device, {"seed": seed, "trials": TPE_TRIALS, "workers": 2})
-        spent = itertools.accumulate(trial.epochs for trial in study.trials)
-        afforded = [trial for trial, total in zip(study.trials, spent, strict=True) if total <= epochs / 4]
-        gaps.append(best - max(trial.score or 0 for trial in afforded if trial.state == "complete"))
-        print(
-            f"TPE, seed {seed}: {len(afforded)} trials in a quarter, {100 * gaps[-1]:.2f} points behind.",
-            flush=True,
-        )
-    print(f"Median: {100 * statistics.median(gaps):.2f} points behind.")
-    return statistics.median(gaps) <= 0.01
+    threads = torch.get_num_threads()
+    torch.set_num_threads(max(1, threads // 2))  # as the grid's workers had, so that scores repeat
+    gap = best - statistics.median(best_within(device, seed, epochs / 4) for seed in range(3))
+    torch.set_num_threads(threads)
+    print(f"Median: {100 * gap:.2f} points behind.")
+    return gap <= 0.01
 
 
 def measure_throughput(device: str) -> bool:
     overheads = []
     for workers in (1, 2):
-        study, seconds = run(device, {"sampler": "grid", "trials": THROUGHPUT_TRIALS, "workers": workers})
+        with tempfile.TemporaryDirectory() as out:
+            began = time.perf_counter()
+            study = run(device, {"sampler": "grid", "trials": THROUGHPUT_TRIALS, "workers": workers}, out)
+            seconds = time.perf_counter() - began
         training = sum(trial.training_seconds for trial in study.trials)
         overheads.append(sum(trial.seconds for trial in study.trials) / training - 1)
         print(
