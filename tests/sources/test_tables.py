@@ -219,3 +219,15 @@ def test_tables_and_stores_can_be_read_together(tmp_path):
     dataset = har_dl.read(["s.h5", "t.csv.gz"])
     assert (dataset.subjects, len(dataset.recordings)) == (["1", "2", "new"], 4)
     assert "Subject 2 is in several sources" in dataset.warnings[0]
+
+
+def test_one_person_spelled_two_ways_is_merged_or_doubted():
+    rows = [
+        f"{who},walk,{n / 50},0,9.8,0" for who in ("Jo\u0308rg", "J\u00f6rg", "ana", "ANA") for n in range(30)
+    ]
+    Path("t.csv").write_text("\n".join(["subject,label,time,ax,ay,az", *rows]), encoding="utf-8")
+    dataset = har_dl.read("t.csv")
+    assert (
+        dataset.subjects == ["ANA", "J\u00f6rg", "ana"]
+        and "ANA, ana count as different" in dataset.warnings[0]
+    )

@@ -1,5 +1,6 @@
 """Tables to a data set."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -78,8 +79,21 @@ class TableReader:
         for (file, reason), count in self._dropped.items():
             if count:
                 self._doubts.append(f"{file}: left out {counted(count, 'sample')} {reason}.")
+        self._doubt_lookalikes({each.subject for each in recordings.values() if each.subject})
         notes, doubts = list(dict.fromkeys(self._notes)), list(dict.fromkeys(self._doubts))
         return Dataset(list(recordings.values()), name=name, notes=notes, warnings=doubts)
+
+    def _doubt_lookalikes(self, subjects: set[str]) -> None:
+        spellings: dict[str, list[str]] = {}
+        for subject in sorted(subjects):
+            spellings.setdefault(unicodedata.normalize("NFKC", subject).casefold().rstrip("."), []).append(
+                subject
+            )
+        self._doubts += [
+            f"Subjects {listing(names)} count as different people. If they are one, spell them alike."
+            for names in spellings.values()
+            if len(names) > 1
+        ]
 
     def _parse(self, cells: Cells) -> _Table:
         path, layout = cells.path, find_layout(cells)

@@ -24,7 +24,7 @@ def read_names(cells: Cells, column: int | None) -> pl.Series:
     if column is None:
         return pl.repeat(None, len(cells), dtype=pl.String, eager=True)
     # A data frame writes the integer 3 as 3.0 once the column has a hole.
-    names = cells.columns[column].str.replace(r"^(-?\d+)\.0$", "${1}")
+    names = cells.columns[column].str.replace(r"^(-?\d+)\.0$", "${1}").str.normalize("NFC")
     return names.set(names.str.to_lowercase().is_in(MISSING).fill_null(False), None)
 
 
