@@ -1,29 +1,9 @@
 """Bi-LSTM, from Garcia-Gonzalez 2023."""
 
-from torch import nn
-
-from har_dl.config import Count, Fraction
-from har_dl.models.branches import BranchNetwork
-from har_dl.models.layers import Cell, FinalState
-from har_dl.models.network import Shapes
+from har_dl.models.lstm import Lstm
 
 
-class BiLstm(BranchNetwork):
+class BiLstm(Lstm):
     """Per sensor: an LSTM in both directions."""
 
-    def __init__(
-        self,
-        shapes: Shapes,
-        classes: int,
-        *,
-        width: Count = 64,
-        depth: Count = 1,
-        cell: Cell = "lstm",
-        dropout: Fraction = 0.5,
-        sensor_dropout: Fraction = 0.0,
-    ) -> None:
-        def branch(shape: tuple[int, int]) -> tuple[nn.Module, int]:
-            summary = FinalState(shape[1], width, depth, bidirectional=True, cell=cell)
-            return summary, summary.features
-
-        super().__init__(shapes, classes, branch, dropout, sensor_dropout)
+    _bidirectional = True

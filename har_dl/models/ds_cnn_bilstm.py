@@ -1,32 +1,9 @@
 """(DS-CNN)-(Bi-LSTM), from Garcia-Gonzalez 2023."""
 
-from torch import nn
-
-from har_dl.config import Count, Fraction
-from har_dl.models.branches import BranchNetwork
-from har_dl.models.layers import Cell, FinalState, SeparableConvolutions
-from har_dl.models.network import Shapes
+from har_dl.models.ds_cnn_lstm import DsCnnLstm
 
 
-class DsCnnBiLstm(BranchNetwork):
+class DsCnnBiLstm(DsCnnLstm):
     """Per sensor: depthwise-separable convolutions, then an LSTM in both directions."""
 
-    def __init__(
-        self,
-        shapes: Shapes,
-        classes: int,
-        *,
-        width: Count = 64,
-        depth: Count = 1,
-        kernel: Count = 7,
-        recurrent_width: Count | None = None,
-        cell: Cell = "lstm",
-        dropout: Fraction = 0.5,
-        sensor_dropout: Fraction = 0.0,
-    ) -> None:
-        def branch(shape: tuple[int, int]) -> tuple[nn.Module, int]:
-            convolutions = SeparableConvolutions(shape, width, depth, kernel)
-            summary = FinalState(width, recurrent_width or width, depth, bidirectional=True, cell=cell)
-            return nn.Sequential(convolutions, summary), summary.features
-
-        super().__init__(shapes, classes, branch, dropout, sensor_dropout)
+    _bidirectional = True

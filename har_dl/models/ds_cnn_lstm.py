@@ -11,6 +11,8 @@ from har_dl.models.network import Shapes
 class DsCnnLstm(BranchNetwork):
     """Per sensor: depthwise-separable convolutions, then an LSTM."""
 
+    _bidirectional = False
+
     def __init__(
         self,
         shapes: Shapes,
@@ -26,7 +28,9 @@ class DsCnnLstm(BranchNetwork):
     ) -> None:
         def branch(shape: tuple[int, int]) -> tuple[nn.Module, int]:
             convolutions = SeparableConvolutions(shape, width, depth, kernel)
-            summary = FinalState(width, recurrent_width or width, depth, cell=cell)
+            summary = FinalState(
+                width, recurrent_width or width, depth, bidirectional=self._bidirectional, cell=cell
+            )
             return nn.Sequential(convolutions, summary), summary.features
 
         super().__init__(shapes, classes, branch, dropout, sensor_dropout)

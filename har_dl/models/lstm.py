@@ -11,6 +11,8 @@ from har_dl.models.network import Shapes
 class Lstm(BranchNetwork):
     """Per sensor: an LSTM."""
 
+    _bidirectional = False
+
     def __init__(
         self,
         shapes: Shapes,
@@ -23,7 +25,7 @@ class Lstm(BranchNetwork):
         sensor_dropout: Fraction = 0.0,
     ) -> None:
         def branch(shape: tuple[int, int]) -> tuple[nn.Module, int]:
-            summary = FinalState(shape[1], width, depth, cell=cell)
+            summary = FinalState(shape[1], width, depth, bidirectional=self._bidirectional, cell=cell)
             return summary, summary.features
 
         super().__init__(shapes, classes, branch, dropout, sensor_dropout)
