@@ -82,3 +82,8 @@ def collected_warnings(alone: bool = False) -> Iterator[list[str]]:
         yield seen
     finally:
         log.removeFilter(first_time)
+
+
+def reason_of(error: BaseException) -> str:
+    """What to tell the user of `error`. A foreign error's text may mean little without its type."""
+    return str(error) if isinstance(error, HarError) else f"{type(error).__name__}: {error}"

@@ -16,7 +16,7 @@ from har_dl.experiments.protocol_runs import settings_that_matter
 from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import read_json, write_json
-from har_dl.messages import HarError, check_format_version, collected_warnings, log, quietly
+from har_dl.messages import check_format_version, collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
 from har_dl.reports.comparison import Cell
 from har_dl.reports.metrics import compute_scores
@@ -110,9 +110,7 @@ def _attempt(plan: Plan, job: Job) -> Cell:
         with collected_warnings(alone=True) as warnings, quietly(below=logging.WARNING):
             return replace(blank, **_measure(plan, job), warnings=warnings)
     except Exception as error:
-        return replace(
-            blank, error=str(error) if isinstance(error, HarError) else f"{type(error).__name__}: {error}"
-        )
+        return replace(blank, error=reason_of(error))
     finally:
         tries.unlink()
 

@@ -8,7 +8,7 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
-from har_dl.messages import HarError, log
+from har_dl.messages import HarError, log, reason_of
 from har_dl.models.layers import stack, stacked_shape
 from har_dl.models.network import Network, Shapes
 
@@ -44,7 +44,7 @@ def build_own(module: type[nn.Module], shapes: Shapes, classes: int, settings: M
             if takes_one_tensor(module)
             else f"a dict of [batch, samples, channels] with the shapes {dict(shapes)}"
         )
-        cause = error if isinstance(error, HarError) else f"{type(error).__name__}: {error}"
+        cause = reason_of(error)
         raise HarError(f"The network {module.__name__}, which is given {given}, fails. {cause}") from error
     if (logits >= 0).all() and torch.allclose(logits.sum(dim=1), torch.ones(_PROBE_ROWS)):
         log.warning(f"The network {module.__name__} seems to end in a softmax. It learns better from logits.")

@@ -18,7 +18,7 @@ from har_dl.data.parts import Split
 from har_dl.devices import choose_device
 from har_dl.experiments.planning import Plan, PlanParcel
 from har_dl.experiments.run_folder import TENSORBOARD_NAME
-from har_dl.messages import HarError, collected_warnings, log, quietly
+from har_dl.messages import collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
 from har_dl.reports.hparams import write_hparams
 from har_dl.reports.study import describe_params
@@ -135,7 +135,7 @@ def _run_trial(
         if type(error).__module__.startswith(("sqlalchemy", "optuna")):
             raise  # the storage's fault, not the trial's
         state = TrialState.FAIL
-        reason = str(error) if isinstance(error, HarError) else f"{type(error).__name__}: {error}"
+        reason = reason_of(error)
         # After an error in a kernel, every later trial of this process would fail too.
         broken = error if "CUDA error" in reason else None
     if state == TrialState.FAIL:
