@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from har_dl.reports.recording_plot import plot_recording as plot_recording
     from har_dl.reports.run import Run as Run
     from har_dl.reports.study import Study as Study
+    from har_dl.sources.arrays import from_arrays as from_arrays
     from har_dl.sources.reading import read as read
 
 _HOMES = {
@@ -63,6 +64,7 @@ _HOMES = {
     "evaluate": "experiments.evaluation",
     "export": "recognition.export",
     "finetune": "experiments.finetuning",
+    "from_arrays": "sources.arrays",
     "plot_recording": "reports.recording_plot",
     "predict": "recognition.prediction",
     "read": "sources.reading",

@@ -32,11 +32,28 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
 
-class DataConfig(Section):
-    source: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)] = ["watch"]
+class ReadingConfig(Section):
+    """What the user states about their files. All that is not stated is detected."""
+
     format: str | None = None
     rate: Positive | None = None
     units: dict[str, str] = {}
+    pattern: str | None = None
+    labels: str | None = None
+    columns: dict[str, str] | Annotated[list[str], BeforeValidator(split_at_commas)] = {}
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    timezone: str | None = None
+    encoding: str | None = None
+    separator: Literal[",", ";", "|", "tab", "space"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    header_line: Annotated[int, Field(ge=0)] | None = None
+    sign: Literal["android", "apple"] | None = None
+    drop_duplicates: bool = False
+
+
+class DataConfig(ReadingConfig):
+    source: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)] = ["watch"]
     sensors: Names | None = None
     subjects: Names | None = None
     classes: Names | None = None

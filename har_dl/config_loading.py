@@ -19,7 +19,9 @@ Schema = TypeVar("Schema", bound=BaseModel)
 # `data: hapt` is short for `data: {source: hapt}`.
 _SHORT_FOR = {"data": "data.source", "model": "model.name", "sensors": "data.sensors"}
 # Keys that hold a user's name for a class or a sensor, which may have dots of its own.
-_NAMED_KEY = re.compile(r"(data|compare)\.(merge|units|vary)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL)
+_NAMED_KEY = re.compile(
+    r"(data|compare)\.(merge|units|columns|vary)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL
+)
 # A searched key is dotted itself. `window.step` is such a key, not the step of a range.
 _SPACE_KEY = re.compile(
     r"(search)\.(space)\.(window\.step|.+?)(?:\.(values|low|high|log|step)|\.(when)\.(.+))?"
@@ -51,7 +53,7 @@ def load_config(
 ) -> Config:
     """Check a YAML file or a mapping, with `overrides` laid over it. Keys may be dotted in both."""
     settings: dict[str, Any] = {}
-    _merge(settings, source if isinstance(source, Mapping) else _read_yaml(Path(source)) if source else {})
+    _merge(settings, source if isinstance(source, Mapping) else read_yaml(Path(source)) if source else {})
     _merge(settings, overrides or {})
     return validated(Config, settings)
 
@@ -89,7 +91,7 @@ def validated(schema: type[Schema], settings: Mapping[str, Any], prefix: str = "
         raise HarError("\n".join(problems)) from None
 
 
-def _read_yaml(path: Path) -> Mapping[str, Any]:
+def read_yaml(path: Path) -> Mapping[str, Any]:
     if not path.is_file():
         hint = " To train on data there, use --data." if path.exists() else ""
         raise HarError(f"There is no config file at {path}.{hint}")
@@ -124,7 +126,7 @@ def _merge(settings: dict[str, Any], given: Mapping[str, Any], prefix: str = "")
         if value is None:
             place.pop(leaf, None)  # null asks for the default
         else:
-            place[leaf] = _plain(value)
+            place[leaf] = plain(value)
 
 
 def path_of(key: str) -> list[str]:
@@ -133,9 +135,15 @@ def path_of(key: str) -> list[str]:
     return _SHORT_FOR.get(key, key).split(".")
 
 
-def _plain(value: Any) -> Any:
+def full_key(key: str) -> str:
+    return ".".join(path_of(key))
+
+
+def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [plain(each) for each in value]
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items()}
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

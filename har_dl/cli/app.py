@@ -9,6 +9,7 @@ import typer
 
 import har_dl
 from har_dl.cli import data_commands, saved_model_commands, terminal, training_commands
+from har_dl.cli.reading_flags import with_reading_flags
 from har_dl.messages import HarError, log
 
 app = typer.Typer(
@@ -30,7 +31,7 @@ for _command in (
     saved_model_commands.predict,
     saved_model_commands.export,
 ):
-    app.command()(terminal.only_results_on_stdout(_command))
+    app.command()(terminal.only_results_on_stdout(with_reading_flags(_command)))
 app.command("list")(training_commands.list_names)
 
 

@@ -8,22 +8,21 @@ from typer import Argument, Option
 
 import har_dl
 from har_dl.cli import options, printing, terminal
+from har_dl.cli.reading_flags import NOTHING_STATED, Reading
 from har_dl.files import file_name_for
 from har_dl.messages import HarError, log
 
 
 def prepare(
     sources: Annotated[list[str], Argument(metavar="SOURCE...", help="Files, folders, archives or a name.")],
-    format: options.Format = None,
-    rate: options.Rate = None,
-    units: options.Units = None,
+    reading: Reading = NOTHING_STATED,
     out: Annotated[
         Path | None, Option("--out", "-o", metavar="STORE.h5", help="The store. Default: data/NAME.h5.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Read sensor files into one store."""
-    dataset = har_dl.read(sources, format=format, rate=rate, units=options.parse_units(units))
+    dataset = har_dl.read(sources, **reading)
     store = out or Path("data", f"{file_name_for(dataset.name)}.h5")
     replaced = store.exists()
     har_dl.write_store(dataset, store)
@@ -36,9 +35,7 @@ def inspect(
     path: Annotated[
         str, Argument(metavar="PATH", help="A store, raw files, a data set's name or a saved model.")
     ],
-    format: options.Format = None,
-    rate: options.Rate = None,
-    units: options.Units = None,
+    reading: Reading = NOTHING_STATED,
     plot: options.Plot = None,
     recording: options.RecordingName = None,
     as_json: options.Json = False,
@@ -51,7 +48,7 @@ def inspect(
             raise HarError("--plot draws a recording, and this is a model. See its run's report instead.")
         (terminal.print_json if as_json else printing.print_model)(describe_model(path))
         return
-    dataset = har_dl.read(path, format=format, rate=rate, units=options.parse_units(units))
+    dataset = har_dl.read(path, **reading)
     if recording is not None:
         dataset = replace(dataset, recordings=[dataset.recording(recording)])
     if plot:

@@ -5,17 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from har_dl.messages import HarError
-
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
-Format = Annotated[str | None, Option(metavar="NAME", help="The data's format; detected when not given.")]
-Rate = Annotated[
-    float | None, Option(metavar="HZ", help="Sampling rate of tables with no usable time column.")
-]
-Units = Annotated[
-    list[str] | None,
-    Option("--unit", metavar="SENSOR=UNIT", help="A table's unit, as in gyro=deg/s. May be repeated."),
-]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a recording to this PNG, SVG or PDF file.")]
 RecordingName = Annotated[str | None, Option("--recording", metavar="NAME", help="Take only this recording.")]
 
@@ -51,16 +41,6 @@ Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any config key, as in window.seconds=4. May be repeated."),
 ]
-
-
-def parse_units(assignments: list[str] | None) -> dict[str, str]:
-    units = {}
-    for assignment in assignments or ():
-        sensor, _, unit = assignment.partition("=")
-        if not (sensor.strip() and unit.strip()):
-            raise HarError(f"Cannot read --unit '{assignment}'. Write it as in --unit gyro=deg/s.")
-        units[sensor.strip()] = unit.strip()
-    return units
 
 
 def parse_names(text: str | None) -> list[str] | None:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import har_dl
 from har_dl.cli import options, printing, terminal
+from har_dl.cli.reading_flags import NOTHING_STATED, Reading
 from har_dl.files import print_csv, write_csv
 from har_dl.messages import HarError, collected_warnings, listing, log
 
@@ -24,9 +25,7 @@ def evaluate(
     model: options.SavedModel,
     data: options.RequiredData,
     test_subjects: options.TestSubjects = None,
-    format: options.Format = None,
-    rate: options.Rate = None,
-    units: options.Units = None,
+    reading: Reading = NOTHING_STATED,
     network: options.Network = None,
     device: options.Device = None,
     out: options.Out = None,
@@ -37,10 +36,8 @@ def evaluate(
         har_dl.Recognizer.load(model, device or "auto", network=network),
         data,
         test_subjects=options.parse_names(test_subjects),
-        format=format,
-        rate=rate,
-        units=options.parse_units(units),
         out=out,
+        **reading,
     )
     terminal.print_json(run.to_dict()) if as_json else printing.print_run(run)
 
@@ -61,9 +58,7 @@ def finetune(
         bool, Option("--replace-classes", help="Keep only the data's classes.")
     ] = False,
     seed: Annotated[int, Option(metavar="N", help="Seeds a random draw and unfreezing.")] = 0,
-    format: options.Format = None,
-    rate: options.Rate = None,
-    units: options.Units = None,
+    reading: Reading = NOTHING_STATED,
     network: options.Network = None,
     device: options.Device = None,
     out: options.Out = None,
@@ -80,10 +75,8 @@ def finetune(
         unfreeze=unfreeze,
         replace_classes=replace_classes,
         seed=seed,
-        format=format,
-        rate=rate,
-        units=options.parse_units(units),
         out=out,
+        **reading,
     )
     terminal.print_json(result.to_dict()) if as_json else printing.print_finetuning(result)
 
@@ -106,9 +99,7 @@ def predict(
     unknown_below: Annotated[
         float | None, Option(metavar="P", help="Call a window 'unknown' below this confidence.")
     ] = None,
-    format: options.Format = None,
-    rate: options.Rate = None,
-    units: options.Units = None,
+    reading: Reading = NOTHING_STATED,
     plot: options.Plot = None,
     recording: options.RecordingName = None,
     network: options.Network = None,
@@ -122,20 +113,19 @@ def predict(
 
     if out:
         check_timeline_path(out)
-    if source == _STANDARD_INPUT and (plot or recording or format not in (None, "table")):
+    if source == _STANDARD_INPUT and (plot or recording or reading.get("format") not in (None, "table")):
         raise HarError("Standard input is one live table, so --plot, --recording and --format do not apply.")
     recognizer = har_dl.Recognizer.load(model, device or "auto", network=network)
-    stated = options.parse_units(units)
     with collected_warnings() as warnings:
         if source == _STANDARD_INPUT:
             pipe = cast(BufferedIOBase, sys.stdin.buffer)
-            arriving = predict_piped(recognizer, pipe, rate, stated, smooth, unknown_below)
+            arriving = predict_piped(recognizer, pipe, reading, smooth, unknown_below)
             if not (out or as_json):
                 _print_as_they_come(arriving)
                 return
             timelines = [timeline_of(recognizer, arriving, unknown_below)]
         else:
-            _, dataset = load_model_and_data(recognizer, source, format, rate, stated)
+            _, dataset = load_model_and_data(recognizer, source, reading)
             if recording is not None:
                 dataset = replace(dataset, recordings=[dataset.recording(recording)])
             timelines = har_dl.predict(recognizer, dataset, smooth=smooth, unknown_below=unknown_below)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 
 import har_dl
 from har_dl.cli import options, printing, terminal
+from har_dl.cli.reading_flags import NOTHING_STATED, Reading
 
 
 def _training_command(name: str, purpose: str, without: Collection[str] = ()) -> Callable[..., None]:
@@ -13,9 +14,7 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
     def command(
         config: options.ConfigFile = None,
         data: options.Data = None,
-        format: options.Format = None,
-        rate: options.Rate = None,
-        units: options.Units = None,
+        reading: Reading = NOTHING_STATED,
         model: options.Model = None,
         features: options.Features = None,
         protocol: options.Protocol = None,
@@ -35,9 +34,9 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
     ) -> None:
         from har_dl.config_loading import parse_assignments
 
-        reading = {"data.format": format, "data.rate": rate, "data.units": options.parse_units(units)}
-        reading["model.features"] = features
-        reading["personalize.shots"] = "1,2,5,10,20" if personalize else None
+        keys: dict[str, object] = {f"data.{key}": value for key, value in reading.items()}
+        keys["model.features"] = features
+        keys["personalize.shots"] = "1,2,5,10,20" if personalize else None
         run = getattr(har_dl, name)(
             config,
             data=data,
@@ -53,7 +52,7 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
             workers=workers,
             storage=storage,
             out=out,
-            settings={key: value for key, value in reading.items() if value is not None}
+            settings={key: value for key, value in keys.items() if value is not None}
             | parse_assignments(settings or ()),
         )
         from har_dl.training.team import launched_team

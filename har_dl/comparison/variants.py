@@ -3,7 +3,7 @@
 import itertools
 from typing import Any, NamedTuple
 
-from har_dl.config_loading import path_of
+from har_dl.config_loading import full_key
 from har_dl.experiments.planning import Plan
 from har_dl.messages import HarError, listing
 from har_dl.models.registry import setting_names
@@ -68,7 +68,7 @@ def _read_entry(entry: str | dict[str, Any], usual: str) -> tuple[str, dict[str,
 
 
 def _check_key(key: str, plan: Plan) -> None:
-    check_may_vary(".".join(path_of(key)))
+    check_may_vary(full_key(key))
     if key == "seed":
         raise HarError("Seeds are repeats, not variants. List them in compare.seeds.")
     if key.startswith("clean.") and plan.mixes_subjects:

@@ -47,12 +47,12 @@ def merge_classes(dataset: Dataset, merges: Merges) -> Dataset:
     defaults = [name for name in dataset.default_classes if name not in target_of]
     return replace(
         dataset,
-        recordings=[_relabelled(recording, target_of) for recording in dataset.recordings],
+        recordings=[relabelled(recording, target_of) for recording in dataset.recordings],
         default_classes=[*defaults, *merges] if dataset.default_classes else (),
     )
 
 
-def _relabelled(recording: Recording, target_of: Mapping[str, str]) -> Recording:
+def relabelled(recording: Recording, target_of: Mapping[str, str]) -> Recording:
     labels: list[Interval] = []
     for start, end, label in recording.labels:
         target = target_of.get(label, label)

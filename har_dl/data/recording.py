@@ -154,6 +154,6 @@ def _checked_times(times: ArrayLike, count: int) -> clock.Times:
     stamps = np.asarray(times, dtype=np.float64)
     if stamps.shape != (count,):
         raise HarError(f"A stream of {count} samples needs {count} times, not {list(stamps.shape)}.")
-    if not (np.isfinite(stamps).all() and (np.diff(stamps) > 0).all()):
+    if not np.isfinite(stamps).all() or len(clock.where_steps(stamps, lambda steps: steps <= 0)):
         raise HarError("A stream's times must be finite and increasing: sort them and drop repeats.")
     return stamps

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from har_dl.config import Resampling
 from har_dl.data import clock
 from har_dl.data.recording import Stream
+from har_dl.messages import HarError
 
 Values = NDArray[np.float32]
 
@@ -25,6 +26,7 @@ FILTER_REACH = 10
 _FILTER_ABOVE_RATIO = 1.1
 _LARGEST_FACTOR = 256
 _BLOCK_POINTS = 8192
+_MOST_NEW_SAMPLES, _MOST_GROWTH = 20_000_000, 1000
 
 
 class Piece(NamedTuple):
@@ -54,8 +56,14 @@ def resample(
         present = np.isfinite(values).all(axis=1)
         times, values = times[present], values[present]
     limit = max_gap or clock.gap_limit(stream.rate)
-    pieces = []
-    for run in clock.split_at_gaps(times, limit):
+    pieces, runs = [], clock.split_at_gaps(times, limit)
+    count = sum(times[run.stop - 1] - times[run.start] for run in runs) * rate
+    if count > max(_MOST_NEW_SAMPLES, _MOST_GROWTH * len(times)):
+        raise HarError(
+            f"A stream of {len(times):,} samples would have {count:.3g} at {rate:g} Hz. Its time unit or a "
+            "timestamp is wrong (see --time-unit), or window.rate or window.max_gap is far too high."
+        )
+    for run in runs:
         start, last = float(times[run.start]), float(times[run.stop - 1])
         if method == "hold":
             last = max(last, min(last + limit, until))
@@ -74,11 +82,11 @@ def on_grid(elapsed: clock.Times, values: Values, rate: float, method: Resamplin
     result = np.empty((len(points), values.shape[1]), dtype=np.float32)
     for first in range(0, len(points), _BLOCK_POINTS):
         block = points[first : first + _BLOCK_POINTS]
-        # Divided, not accumulated, so that 30 Hz and 0.1 Hz do not drift.
-        grid = np.arange(block.start, block.stop) / rate
         if method == "interpolate":
             result[first : first + len(block)] = _band_limited(elapsed, values, rate, block)
         else:
+            # Divided, not accumulated, so that 30 Hz and 0.1 Hz do not drift.
+            grid = np.arange(block.start, block.stop) / rate
             slack = clock.SAMPLE_TOLERANCE / rate
             rows = np.searchsorted(elapsed, grid + slack, side="right") - 1
             if method == "nearest":

@@ -55,7 +55,10 @@ def _is_annotation(dataset: Dataset, name: str) -> bool:
 def classes_by_subject(dataset: Dataset, classes: Sequence[str], shortest: float) -> dict[str, set[str]]:
     """The classes that each named subject shows for `shortest` seconds on end. It reads no sample."""
     if not dataset.labels:
-        raise HarError(f"'{dataset.name}' has no labels. A table needs a column named label or activity.")
+        raise HarError(
+            f"'{dataset.name}' has no labels. They come from a column named label or activity, from "
+            "paths (--pattern) or from a file of intervals (--labels)."
+        )
     shown: dict[str | None, set[str]] = {}
     longest = 0.0
     for recording in dataset.recordings:
@@ -79,7 +82,7 @@ def check_subjects_are_named(dataset: Dataset, protocol: str) -> None:
     if not dataset.subjects:
         raise HarError(
             f"'{dataset.name}' names no subjects, and protocol '{protocol}' tests on people unseen in "
-            "training. A table needs a column named subject; or use --protocol temporal."
+            "training. Name them in a column or with --pattern, or use --protocol temporal."
         )
     if nameless := [each.name for each in dataset.recordings if each.subject is None and each.labels]:
         log.warning(f"Left out {counted(len(nameless), 'recording')} with no subject: {listing(nameless)}.")

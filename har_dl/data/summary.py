@@ -8,11 +8,11 @@ import numpy as np
 from har_dl.data import clock, units
 from har_dl.data.cleaning import gps_outliers
 from har_dl.data.dataset import Dataset
+from har_dl.data.health import threats
 from har_dl.data.recording import Recording, Stream
-from har_dl.messages import counted, listing
+from har_dl.messages import counted
 
-_DIFFERENT_RATE_RATIO = 1.1
-_SUMMED = ("samples", "missing", "outliers", "gaps", "gap_s", "flat")
+_SUMMED = ("samples", "missing", "outliers", "gaps", "gap_s")
 
 
 def summarize(dataset: Dataset) -> dict[str, Any]:
@@ -25,9 +25,7 @@ def summarize(dataset: Dataset) -> dict[str, Any]:
             minutes[label] += (end - start) / 60
             subjects_of[label].add(recording.subject)
     sensors = _describe_sensors(recordings)
-    warnings = [*dataset.warnings, *_sensor_warnings(sensors, len(recordings))]
-    if len(dataset.subjects) > 1 and (lone := [name for name in minutes if len(subjects_of[name]) == 1]):
-        warnings.append(f"Only one subject shows class {listing(lone)}, so no unseen person can test it.")
+    warnings = [*dataset.warnings, *threats(dataset), *_sensor_warnings(sensors, len(recordings))]
     return {
         "name": dataset.name,
         "credit": dataset.credit,
@@ -55,10 +53,14 @@ def _describe_recording(recording: Recording) -> dict[str, Any]:
 
 
 def _describe_stream(stream: Stream) -> dict[str, Any]:
-    present = np.isfinite(stream.values).all(axis=1)
-    values = stream.values if present.all() else stream.values[present]
-    steps = np.diff(stream.times[present])
-    gaps = steps[steps > clock.gap_limit(stream.rate)]
+    values, gaps = stream.values, np.empty(0)
+    present = None if np.isfinite(values).all() else np.isfinite(values).all(axis=1)
+    if present is not None or not stream.regular:
+        values, times = (
+            (values, stream.times) if present is None else (values[present], stream.times[present])
+        )
+        after = clock.where_steps(times, lambda steps: steps > clock.gap_limit(stream.rate))
+        gaps = times[after] - times[after - 1]
     return {
         "kind": stream.kind,
         "unit": stream.unit,
@@ -66,11 +68,10 @@ def _describe_stream(stream: Stream) -> dict[str, Any]:
         "samples": len(stream),
         "duration_s": stream.duration,
         "rate_hz": stream.rate,
-        "missing": int((~present).sum()),
+        "missing": len(stream) - len(values),
         "outliers": int(gps_outliers(values, stream.channels).sum()) if stream.kind == units.GPS else 0,
         "gaps": len(gaps),
         "gap_s": float(gaps.sum()),
-        "flat": bool(len(values) > 1 and (values == values[0]).all()),
         "first": [float(str(value)) for value in values[0]] if len(values) else None,
     }
 
@@ -97,7 +98,6 @@ def _describe_sensors(recordings: list[dict[str, Any]]) -> dict[str, dict[str, A
 def _sensor_warnings(sensors: dict[str, dict[str, Any]], recordings: int) -> list[str]:
     warnings = []
     for name, sensor in sensors.items():
-        lowest, highest = sensor["lowest_rate_hz"], sensor["highest_rate_hz"]
         if sensor["missing"]:
             warnings.append(
                 f"Sensor '{name}' has {counted(sensor['missing'], 'sample')} with a missing value."
@@ -110,10 +110,6 @@ def _sensor_warnings(sensors: dict[str, dict[str, Any]], recordings: int) -> lis
             warnings.append(
                 f"Sensor '{name}' has {gaps}, {sensor['gap_s']:.1f} s in all; see window.max_gap."
             )
-        if highest > _DIFFERENT_RATE_RATIO * lowest and sensor["kind"] != units.GPS:
-            warnings.append(f"The rate of sensor '{name}' runs from {lowest:g} to {highest:g} Hz.")
         if missing := recordings - sensor["recordings"]:
             warnings.append(f"Sensor '{name}' is missing from {missing} of {recordings} recordings.")
-        if sensor["flat"]:
-            warnings.append(f"Sensor '{name}' never changes in {counted(sensor['flat'], 'recording')}.")
     return warnings

@@ -16,34 +16,49 @@ UNKNOWN = "unknown"
 STANDARD_GRAVITY = 9.80665
 
 # Each table starts with the SI unit and gives the factor that converts to it.
-_ACCELERATION_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000}
+_ACCELERATION_UNITS = {
+    "m/s^2": 1.0,
+    "g": STANDARD_GRAVITY,
+    "mg": STANDARD_GRAVITY / 1000,
+    "g/64": STANDARD_GRAVITY / 64,
+}
 UNITS: dict[str, dict[str, float]] = {
     ACCELERATION: _ACCELERATION_UNITS,
     LINEAR_ACCELERATION: _ACCELERATION_UNITS,
     GRAVITY: _ACCELERATION_UNITS,
-    GYROSCOPE: {"rad/s": 1.0, "deg/s": math.pi / 180},
-    MAGNETOMETER: {"uT": 1.0, "nT": 1e-3, "mT": 1e3, "gauss": 100.0},
+    GYROSCOPE: {"rad/s": 1.0, "deg/s": math.pi / 180, "mdeg/s": math.pi / 180_000},
+    MAGNETOMETER: {"uT": 1.0, "nT": 1e-3, "mT": 1e3, "T": 1e6, "gauss": 100.0, "mgauss": 0.1},
 }
 KINDS = (*UNITS, GPS, UNKNOWN)
 
 _SPELLINGS = {
-    "m/s^2": ("ms2", "mss", "mps2"),
-    "g": ("g",),
-    "mg": ("mg",),
-    "rad/s": ("rads", "radsec", "radps"),
-    "deg/s": ("degs", "degsec", "dps", "degreess", "degreessec"),
+    "m/s^2": ("ms2", "mss", "mps2", "msec2", "mpers2"),
+    "g": ("g", "gs", "gforce"),
+    "mg": ("mg", "millig"),
+    "g/64": ("g64", "164g"),
+    "rad/s": ("rads", "rads1", "radsec", "radps", "radianss", "radianssec"),
+    "deg/s": ("degs", "degs1", "degsec", "dps", "degreess", "degreessec"),
+    "mdeg/s": ("mdegs", "mdps"),
     "uT": ("ut", "microtesla"),
     "nT": ("nt",),
     "mT": ("mt",),
+    "T": ("t", "tesla"),
     "gauss": ("gauss",),
+    "mgauss": ("mgauss",),
 }
 _UNIT_BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 
 
 def parse_unit(text: str) -> str | None:
     """The unit that `text` spells (`m/s²`, `dps`, `°/s`), or None."""
-    plain = text.lower().replace("°", "deg").translate(str.maketrans("²µμ", "2uu"))
+    if "?" in text or "\ufffd" in text:
+        return None  # the letter that an encoding lost may be the prefix
+    plain = text.lower().replace("°", "deg").replace("º", "deg").translate(str.maketrans("²µμ", "2uu"))
     return _UNIT_BY_SPELLING.get(re.sub(r"[^a-z0-9]", "", plain))
+
+
+def kind_measured_in(unit: str | None) -> str:
+    return next((kind for kind, known in UNITS.items() if unit in known), UNKNOWN)
 
 
 def si_unit(kind: str) -> str:

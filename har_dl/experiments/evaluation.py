@@ -1,7 +1,8 @@
 """`evaluate`: score a saved model on labelled data, and be plain about whom it has seen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Unpack
 
 from har_dl.data.classes import merge_classes
 from har_dl.data.cleaning import cleaned
@@ -12,10 +13,11 @@ from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import StrPath
 from har_dl.messages import HarError, collected_warnings, counted, listing, log
 from har_dl.recognition.model_file import Provenance
-from har_dl.recognition.prediction import load_model_and_data
+from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.reports.metrics import compute_scores
 from har_dl.reports.run import Run
+from har_dl.sources.options import ReadingOptions
 from har_dl.sources.reading import Sources
 
 _MEANINGS = {
@@ -30,24 +32,23 @@ def evaluate(
     data: Dataset | Sources,
     *,
     test_subjects: Sequence[str] | None = None,
-    format: str | None = None,
-    rate: float | None = None,
-    units: Mapping[str, str] | None = None,
     device: str = "auto",
     out: StrPath | None = None,
+    **reading: Unpack[ReadingOptions],
 ) -> Run:
     """Score `model` on `test_subjects`: by default on everyone in `data` that it was not trained on.
 
-    `format`, `rate` and `units` are those of `read`. With `out`, metrics, predictions and a report are
+    `reading` are the options of `read`. With `out`, metrics, predictions and a report are
     written there.
     """
     run_folder.check_unused(out)
     with collected_warnings() as warnings:
-        recognizer, dataset = load_model_and_data(model, data, format, rate, units, device)
+        recognizer, dataset = load_model_and_data(model, data, reading, device)
         card = recognizer.card
         dataset = cleaned(merge_classes(dataset, card.merges), card.inputs.clean, list(card.inputs.shapes))
         classes = _classes_to_score(recognizer, dataset)
         dataset, protocol = _people_to_score(dataset, recognizer.card.provenance, test_subjects)
+        tell_if_unfamiliar(recognizer, dataset)
         predictions = predict_labelled(recognizer, dataset, classes)
     run = Run(
         command="evaluate",

@@ -2,8 +2,8 @@
 
 import difflib
 import time
-from collections.abc import Mapping
 from dataclasses import replace
+from typing import Unpack
 
 from har_dl.data.classes import merge_classes
 from har_dl.data.cleaning import cleaned
@@ -14,12 +14,13 @@ from har_dl.files import StrPath, write_csv, write_json, write_text
 from har_dl.messages import HarError, collected_warnings, counted, listing, log
 from har_dl.recognition.model_file import FILE_NAME, Provenance
 from har_dl.recognition.neural import as_neural
-from har_dl.recognition.prediction import load_model_and_data
+from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.reports.finetuning import Finetuning
 from har_dl.reports.html import render
 from har_dl.reports.metrics import compute_scores
 from har_dl.reports.predictions import predictions_for
+from har_dl.sources.options import ReadingOptions
 from har_dl.sources.reading import Sources
 from har_dl.transfer.adapting import Adapter
 from har_dl.transfer.shots import Division
@@ -36,11 +37,9 @@ def finetune(
     unfreeze: int = 0,
     replace_classes: bool = False,
     seed: int = 0,
-    format: str | None = None,
-    rate: float | None = None,
-    units: Mapping[str, str] | None = None,
     device: str = "auto",
     out: StrPath | None = None,
+    **reading: Unpack[ReadingOptions],
 ) -> Finetuning:
     """Calibrate on `shots` windows of each activity, score on the rest, and save a new model.
 
@@ -55,10 +54,11 @@ def finetune(
         raise HarError(f"Unknown draw '{draw}'. Choose from: earliest, random.")
     run_folder.check_unused(out)
     with collected_warnings() as warnings:
-        loaded, dataset = load_model_and_data(model, data, format, rate, units, device)
+        loaded, dataset = load_model_and_data(model, data, reading, device)
         base = as_neural(loaded, "Fine-tuning")
         began = time.perf_counter()
         dataset, labels = _calibration_data(base, dataset, subject, replace_classes)
+        tell_if_unfamiliar(base, dataset)
         if not replace_classes and not set(labels) & set(base.classes) and len(labels) > 1:
             log.warning(
                 f"No label is one of the model's classes ({listing(base.classes)}), so they replace them."

@@ -8,22 +8,24 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from har_dl.config import Config, ModelConfig
-from har_dl.config_loading import load_config, path_of
+from har_dl.config_loading import full_key, load_config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
+from har_dl.data.duplicates import without_copies
 from har_dl.data.excerpts import fingerprint
+from har_dl.data.health import threats
 from har_dl.data.parts import Role, Split
 from har_dl.data.selection import check_subjects_are_named, classes_by_subject, with_sensors
 from har_dl.data.settings import with_data_defaults
 from har_dl.data.splits import PROTOCOLS, find_protocol, make_splits
 from har_dl.data.store import looks_like_store
 from har_dl.files import StrPath
-from har_dl.messages import HarError, listing, log, quietly, unknown
+from har_dl.messages import HarError, listing, log, natural_order, quietly, unknown
 from har_dl.models import own
 from har_dl.models.registry import input_needs, is_classical, resolve_model, setting_names
 from har_dl.sources.formats import PUBLIC_DATASETS
-from har_dl.sources.reading import Sources, read, tell_about
+from har_dl.sources.reading import Sources, read_sources, tell_about
 from har_dl.training.team import Team
 
 ConfigSource = StrPath | Mapping[str, Any] | None
@@ -112,7 +114,7 @@ class PlanParcel:
             return self._plan
         data = self._plan.config.data
         with quietly():
-            dataset = merge_classes(read(data.source), data.merge)
+            dataset = merge_classes(read_sources(data.source, data), data.merge)
         kept = [each for each in dataset.recordings if each.name in self._names]
         return replace(self._plan, dataset=replace(dataset, recordings=kept))
 
@@ -132,18 +134,15 @@ def config_from(source: ConfigSource, options: Options) -> Config:
     flags |= {f"search.{name}": flags.pop(name) for name in ("trials", "workers", "storage") if name in flags}
     overrides = {**flags, **settings}
     return _with_fixed(
-        load_config(source, overrides), {_full(key) for key, value in overrides.items() if value is not None}
+        load_config(source, overrides),
+        {full_key(key) for key, value in overrides.items() if value is not None},
     )
-
-
-def _full(key: str) -> str:
-    return ".".join(path_of(key))
 
 
 def _with_fixed(config: Config, fixed: set[str]) -> Config:
     """Flags override the config, so a key that one sets is no longer searched or varied."""
     space, vary, models = config.search.space, config.compare.vary, config.compare.models
-    if overridden := [key for key in (*space, *vary) if _full(key) in fixed]:
+    if overridden := [key for key in (*space, *vary) if full_key(key) in fixed]:
         log.info(f"Set by a flag, and so not searched or varied: {listing(overridden)}.")
         config = config.updated("search", space={k: v for k, v in space.items() if k not in overridden})
         config = config.updated("compare", vary={k: v for k, v in vary.items() if k not in overridden})
@@ -170,10 +169,16 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
 
     if not isinstance(data, Dataset):
         how = config.data
-        data = read(how.source, format=how.format, rate=how.rate, units=how.units)
+        data = read_sources(how.source, how)
         config = config.updated("data", source=[_absolute(each) for each in how.source])
+        config = config.updated("data", labels=_absolute(how.labels)) if how.labels else config
+    elif config.data.drop_duplicates:
+        data = without_copies(data)
     tell_about(data)
     dataset = _selected(data, config)
+
+    for threat in threats(dataset):
+        log.warning(threat)
 
     classes = chosen_classes(dataset, config.data.classes)
     if unused := [label for label in dataset.labels if label not in classes]:
@@ -186,7 +191,7 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
         # Cleaning may leave a subject with nothing, but a search must not look at its test subjects.
         usable = dataset if command == "search" else cleaned(dataset, defaults.clean, config.data.sensors)
     shown = classes_by_subject(usable, classes, 0.0 if searched else shortest or 0.0)
-    if lost := [name for name in dataset.subjects if name not in usable.subjects]:
+    if lost := sorted(set(dataset.subjects) - set(usable.subjects), key=natural_order):
         log.warning(f"Left out subject {listing(lost)}: cleaning leaves none of their recordings.")
     if config.test_subjects and set(config.test_subjects) <= set(dataset.subjects):
         if not (testable := [name for name in config.test_subjects if name in shown]):
@@ -279,7 +284,11 @@ def _default_protocol(config: Config, dataset: Dataset, single_split: bool) -> s
                 f"'{dataset.name}' names no subjects to deal into folds. Add a subject column, "
                 "or drop --folds to split in time."
             )
-        log.warning(f"'{dataset.name}' names no subjects, so it is split in time.")
+        log.warning(
+            f"'{dataset.name}' names no subjects, so it is split by recording, or in time where an activity "
+            "has fewer than three. The score then says how well it knows these people, and not a new one. "
+            "Name subjects in a column or with --pattern."
+        )
         return "temporal"
     if not single_split:
         return "group-kfold"

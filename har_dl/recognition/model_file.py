@@ -10,6 +10,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from har_dl.config import ModelConfig
+from har_dl.data.familiarity import Range
 from har_dl.data.inputs import InputSpec
 from har_dl.data.splits import PROTOCOLS
 from har_dl.files import StrPath, atomic_path
@@ -44,6 +45,7 @@ class ModelCard(BaseModel):
     merges: dict[str, list[str]] = {}
     inputs: InputSpec
     provenance: Provenance
+    ranges: dict[str, Range] = {}
     # How many classes the network was built for, once fine-tuning has replaced its head.
     built_for: int | None = None
     temperature: float = Field(default=1.0, gt=0)

@@ -1,7 +1,6 @@
 """Predictions for a table that arrives through a pipe."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 from io import BufferedIOBase
 
 import numpy as np
@@ -9,9 +8,10 @@ import numpy as np
 from har_dl.data.inputs import match_streams
 from har_dl.messages import HarError, counted, log
 from har_dl.recognition.live import LiveRecognizer, Prediction
-from har_dl.recognition.prediction import table_options
+from har_dl.recognition.prediction import expectation_of, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.recognition.timeline import Timeline, merge_windows
+from har_dl.sources.options import ReadingOptions, checked
 from har_dl.sources.reading import tell_about
 from har_dl.sources.tables.live import LiveTable
 
@@ -19,16 +19,15 @@ from har_dl.sources.tables.live import LiveTable
 def predict_piped(
     recognizer: Recognizer,
     file: BufferedIOBase,
-    rate: float | None = None,
-    units: Mapping[str, str] | None = None,
+    reading: ReadingOptions,
     smooth: float | None = None,
     unknown_below: float | None = None,
 ) -> Iterator[list[Prediction]]:
     spec = recognizer.card.inputs
-    table = LiveTable(file, table_options(recognizer, rate, units))
+    table = LiveTable(file, checked(reading), expectation_of(recognizer))
     tell_about(table.head)
-    streams = {name: each for recording in table.head.recordings for name, each in recording.streams.items()}
-    matched = match_streams(replace(table.head.recordings[0], name="standard input", streams=streams), spec)
+    tell_if_unfamiliar(recognizer, table.head)
+    streams, matched = table.head.recordings[0].streams, match_streams(table.head.recordings[0], spec)
     sources = {
         sensor.name: (name, [stream.channels.index(channel) for channel in sensor.channels])
         for sensor, stream in zip(spec.sensors, matched, strict=True)

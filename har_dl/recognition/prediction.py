@@ -1,14 +1,15 @@
 """From a saved model and the user's files to timelines."""
 
-from collections.abc import Mapping
+from typing import Unpack
 
 from har_dl.data.dataset import Dataset
+from har_dl.data.familiarity import warn_if_unfamiliar
 from har_dl.files import StrPath
 from har_dl.messages import HarError, counted, log
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.recognition.timeline import Timeline
+from har_dl.sources.options import Expectation, ReadingOptions, Trained, checked
 from har_dl.sources.reading import Sources, read_sources, tell_about
-from har_dl.sources.tables.reader import TableOptions
 
 
 def predict(
@@ -17,17 +18,16 @@ def predict(
     *,
     smooth: float | None = None,
     unknown_below: float | None = None,
-    format: str | None = None,
-    rate: float | None = None,
-    units: Mapping[str, str] | None = None,
     device: str = "auto",
+    **reading: Unpack[ReadingOptions],
 ) -> list[Timeline]:
     """A timeline for each recording in `data`.
 
-    `smooth` and `unknown_below` are those of `Recognizer.predict`, and `format`, `rate` and `units` those
-    of `read`. A recording that the model cannot read is left out with a warning, unless all are.
+    `smooth` and `unknown_below` are those of `Recognizer.predict`, and `reading` the options of `read`.
+    A recording that the model cannot read is left out with a warning, unless all are.
     """
-    recognizer, dataset = load_model_and_data(model, data, format, rate, units, device)
+    recognizer, dataset = load_model_and_data(model, data, reading, device)
+    tell_if_unfamiliar(recognizer, dataset)
     timelines, failures = [], []
     for recording in dataset.recordings:
         try:
@@ -42,24 +42,24 @@ def predict(
 
 
 def load_model_and_data(
-    model: Recognizer | StrPath,
-    data: Dataset | Sources,
-    format: str | None,
-    rate: float | None,
-    units: Mapping[str, str] | None,
-    device: str = "auto",
+    model: Recognizer | StrPath, data: Dataset | Sources, reading: ReadingOptions, device: str = "auto"
 ) -> tuple[Recognizer, Dataset]:
+    stated = checked(reading)
     recognizer = model if isinstance(model, Recognizer) else Recognizer.load(model, device)
     if isinstance(data, Dataset):
         return recognizer, data
-    dataset = read_sources(data, format, table_options(recognizer, rate, units))
+    dataset = read_sources(data, stated, expectation_of(recognizer))
     tell_about(dataset)
     return recognizer, dataset
 
 
-def table_options(
-    recognizer: Recognizer, rate: float | None, units: Mapping[str, str] | None
-) -> TableOptions:
-    """Where a file leaves a unit unclear, it is read as the model's training files were."""
-    trained_units = {sensor.name: sensor.recorded_unit for sensor in recognizer.card.inputs.sensors}
-    return TableOptions(rate, units or {}, trained_units)
+def expectation_of(recognizer: Recognizer) -> Expectation:
+    card = recognizer.card
+    sensors = {sensor.name: Trained(sensor.kind, sensor.recorded_unit) for sensor in card.inputs.sensors}
+    return Expectation(
+        sensors, [*card.classes, *(label for labels in card.merges.values() for label in labels)]
+    )
+
+
+def tell_if_unfamiliar(recognizer: Recognizer, dataset: Dataset) -> None:
+    warn_if_unfamiliar(dataset.recordings, recognizer.card.inputs, recognizer.card.ranges)

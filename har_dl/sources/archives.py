@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import shutil
 import tarfile
 import tempfile
 import zipfile
@@ -13,9 +12,29 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from har_dl.messages import HarError
+from har_dl.sources import limits
 
 _TAR_SUFFIXES = (".tar", ".tar.gz", ".tgz", ".tar.xz", ".tar.bz2")
-_DEEPEST_NESTING = 3
+_COPY_BYTES = 1 << 20
+
+
+class Allowance:
+    """What one archive may still unpack to, with all that are nested in it."""
+
+    def __init__(self, archive: Path) -> None:
+        self._archive, self._limit = archive, limits.unpacked_bytes(archive.stat().st_size)
+        self._bytes = self._files = 0
+
+    def check(self, size: int, files: int = 0) -> None:
+        if self._bytes + size > self._limit or self._files + files > limits.ARCHIVE_FILES:
+            raise HarError(
+                f"{self._archive} unpacks to more than {self._limit / 2**30:.3g} GiB or "
+                f"{limits.ARCHIVE_FILES:,} files, the limit for its size. If you trust it, unpack it by hand."
+            )
+
+    def spend(self, size: int, files: int = 0) -> None:
+        self.check(size, files)
+        self._bytes, self._files = self._bytes + size, self._files + files
 
 
 def is_archive(path: Path) -> bool:
@@ -23,7 +42,7 @@ def is_archive(path: Path) -> bool:
 
 
 def files_under(folder: Path) -> list[Path]:
-    """The files below `folder`, in order, without hidden ones and macOS litter."""
+    """The files below `folder`, in order, without hidden ones and the litter of macOS, Windows and Office."""
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not _is_litter(name)]
@@ -39,7 +58,7 @@ def unpacked(path: Path) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="har_dl-") as scratch:
         try:
-            _unpack(path, Path(scratch), depth=1)
+            _unpack(path, Path(scratch), Allowance(path), depth=1)
             yield Path(scratch)
         except HarError as error:
             # The user knows the archive, not the temporary folder.
@@ -47,14 +66,17 @@ def unpacked(path: Path) -> Iterator[Path]:
 
 
 def _is_litter(name: str) -> bool:
-    return name.startswith(".") or name == "__MACOSX"
+    return name.startswith((".", "~$")) or name.lower() in ("__macosx", "thumbs.db", "desktop.ini")
 
 
-def _unpack(archive: Path, folder: Path, depth: int) -> None:
-    if depth > _DEEPEST_NESTING:
-        raise HarError(f"{archive} is nested more than {_DEEPEST_NESTING} archives deep. Unpack it by hand.")
+def _unpack(archive: Path, folder: Path, allowance: Allowance, depth: int) -> None:
+    if depth > limits.ARCHIVE_DEPTH:
+        raise HarError(
+            f"{archive} is nested more than {limits.ARCHIVE_DEPTH} archives deep. Unpack it by hand."
+        )
     try:
-        for name, content in _members(archive):
+        for name, content in _members(archive, allowance):
+            allowance.spend(0, files=1)
             member = PurePosixPath(name.replace("\\", "/"))
             target = folder.joinpath(*member.parts)
             if not target.resolve().is_relative_to(folder.resolve()):
@@ -62,7 +84,8 @@ def _unpack(archive: Path, folder: Path, depth: int) -> None:
             if not any(map(_is_litter, member.parts)):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 with target.open("wb") as file:
-                    shutil.copyfileobj(content, file)
+                    while block := content.read(_COPY_BYTES):
+                        allowance.spend(file.write(block))
     except (zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError, zlib.error, EOFError) as error:
         raise HarError(f"{archive} is truncated or damaged ({error}). Download or copy it again.") from error
     except (OSError, RuntimeError) as error:
@@ -72,16 +95,17 @@ def _unpack(archive: Path, folder: Path, depth: int) -> None:
             # Its folder takes the archive's own name, so that messages name a path the user can follow.
             moved = inner.rename(Path(scratch, inner.name))
             try:
-                _unpack(moved, inner, depth + 1)
+                _unpack(moved, inner, allowance, depth + 1)
             except HarError as error:
                 raise HarError(str(error).replace(scratch, str(inner.parent))) from error
 
 
-def _members(archive: Path) -> Iterator[tuple[str, IO[bytes] | gzip.GzipFile]]:
+def _members(archive: Path, allowance: Allowance) -> Iterator[tuple[str, IO[bytes] | gzip.GzipFile]]:
     """Regular files only: a link could lead out of the folder."""
     name = archive.name.lower()
     if name.endswith(".zip"):
         with zipfile.ZipFile(archive) as zipped:
+            allowance.check(sum(entry.file_size for entry in zipped.infolist()), len(zipped.infolist()))
             for entry in zipped.infolist():
                 if not entry.is_dir():
                     with zipped.open(entry) as content:
@@ -89,6 +113,7 @@ def _members(archive: Path) -> Iterator[tuple[str, IO[bytes] | gzip.GzipFile]]:
     elif name.endswith(_TAR_SUFFIXES):
         with tarfile.open(archive) as tar:
             for member in tar:
+                allowance.check(member.size)
                 if member.isfile() and (file := tar.extractfile(member)):
                     yield member.name, file
     else:

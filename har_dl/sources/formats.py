@@ -102,5 +102,5 @@ PUBLIC_DATASETS = {
 
 FORMATS = {
     **{name: dataset.description for name, dataset in PUBLIC_DATASETS.items()},
-    TABLE: "CSV or TSV with subject, label, time and channel columns",
+    TABLE: "your own files: text tables, app exports, xlsx, Parquet, .npz and .ts",
 }

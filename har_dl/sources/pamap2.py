@@ -11,9 +11,9 @@ from har_dl.data import units
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Recording
 from har_dl.sources.downloads import Download
+from har_dl.sources.names import label_intervals
 from har_dl.sources.records import RecordLayout, record_reader
 from har_dl.sources.samples import StreamMaker
-from har_dl.sources.tables.rows import label_intervals
 
 DOWNLOAD = Download(
     "https://archive.ics.uci.edu/static/public/231/pamap2+physical+activity+monitoring.zip",

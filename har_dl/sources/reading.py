@@ -1,51 +1,82 @@
 """Whatever the user names, to a data set."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Unpack
 
+import numpy as np
+
+from har_dl.config import ReadingConfig
 from har_dl.data.dataset import Dataset
+from har_dl.data.duplicates import without_copies
 from har_dl.data.recording import Recording
+from har_dl.data.spellings import with_names_tidied
 from har_dl.data.store import looks_like_store, read_store
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
-from har_dl.sources.archives import files_under, is_archive, unpacked
+from har_dl.sources import array_files
+from har_dl.sources.archives import files_under, unpacked
+from har_dl.sources.finding import own_files
 from har_dl.sources.formats import FORMATS, PUBLIC_DATASETS, TABLE
-from har_dl.sources.tables.reader import SUFFIXES, TableOptions, TableReader
+from har_dl.sources.options import Expectation, ReadingOptions, checked
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables.cells import NoSamplesError
+from har_dl.sources.tables.frames import frame_table, is_frame
+from har_dl.sources.tables.intervals import Target
+from har_dl.sources.tables.patterns import Origin, Pattern
+from har_dl.sources.tables.reader import TableReader, with_labels_from
 
 Sources = StrPath | Sequence[StrPath]
 
+_FOR_ANY_DATA = {"format", "labels", "drop_duplicates", "dates", "timezone"}
 
-def read(
-    source: Sources,
-    *,
-    format: str | None = None,
-    rate: float | None = None,
-    units: Mapping[str, str] | None = None,
-) -> Dataset:
-    """Read a store, a public data set's name, or files, folders and archives.
 
-    `format` is detected unless given. For tables, `rate` is the sampling rate in Hz of files with no
-    usable time column, and `units` gives sensors' units, as in `{"gyro": "deg/s"}`.
+def read(source: Sources | Any, **options: Unpack[ReadingOptions]) -> Dataset:
+    """Read a store, a public data set's name, files, folders and archives, or a data frame.
+
+    `options` are the command line's flags for reading, such as `rate=50`, `units={"gyro": "deg/s"}` or
+    `pattern="{subject}/{label}.csv"`. Whatever is not stated is detected.
     """
-    return read_sources(source, format, TableOptions(rate, units or {}))
+    return read_sources(source, checked(options))
 
 
-def read_sources(source: Sources, format: str | None, options: TableOptions) -> Dataset:
-    if format is not None and format not in FORMATS:
-        raise unknown("format", format, FORMATS)
-    if options.rate is not None and not 0 < options.rate < float("inf"):
-        raise HarError(f"The rate must be a positive number of Hz, not {options.rate}.")
-    sources = [source] if isinstance(source, str | os.PathLike) else list(source)
+def read_sources(
+    source: Sources | Any, stated: ReadingConfig, expected: Expectation | None = None
+) -> Dataset:
+    if stated.format is not None and stated.format not in FORMATS:
+        raise unknown("format", stated.format, FORMATS)
+    if isinstance(source, np.ndarray):
+        raise HarError("An array needs its labels and channels beside it. Use har_dl.from_arrays.")
+    expected, remarks = expected or Expectation(), Remarks()
+    if is_frame(source):
+        reader = TableReader(stated, expected, remarks)
+        tables = reader.parse([(Origin(Path("frame")), lambda: frame_table(source))])
+        dataset = Dataset(reader.recordings(tables))
+    else:
+        dataset = _read_paths(
+            [source] if isinstance(source, str | os.PathLike) else list(source), stated, expected, remarks
+        )
+    dataset = replace(
+        dataset, notes=[*dataset.notes, *remarks.notes], warnings=[*dataset.warnings, *remarks.doubts]
+    )
+    dataset = with_names_tidied(dataset, expected.labels)
+    return without_copies(dataset) if stated.drop_duplicates else dataset
+
+
+def _read_paths(
+    sources: list[StrPath], stated: ReadingConfig, expected: Expectation, remarks: Remarks
+) -> Dataset:
     if not sources:
         raise HarError("No data was named.")
+    format = stated.format
     if len(sources) == 1 and sources[0] in PUBLIC_DATASETS:
         format = format or str(sources[0])  # two formats share one archive
     paths = list({path.resolve(): path for path in map(_locate, sources)}.values())
     datasets = []
-    tables: dict[Path, Path] = {}
+    own: dict[Path, tuple[Path, Origin]] = {}
     copies: dict[tuple[str, Path], list[Path]] = {}
     with ExitStack() as stack:
         for path in paths:
@@ -57,15 +88,54 @@ def read_sources(source: Sources, format: str | None, options: TableOptions) -> 
             if public := _find_public(path, place, files, format):
                 copies.setdefault(public[0], []).extend(public[1])
             else:
-                tables |= {file.resolve(): file for file in _table_files(path, files)}
+                own |= {found[0].resolve(): found for found in own_files(path, place, files, stack)}
         datasets += [
-            PUBLIC_DATASETS[name].read(list(dict.fromkeys(own))) for (name, _), own in copies.items()
+            PUBLIC_DATASETS[name].read(list(dict.fromkeys(files))) for (name, _), files in copies.items()
         ]
-        if tables:
-            datasets.append(TableReader(options).read(list(tables.values()), _name_of(paths)))
-        elif options.rate or options.units:
-            log.warning("--rate and --unit describe tables, and are not used for this data.")
-    return datasets[0] if len(datasets) == 1 else _merged(datasets)
+        if stated.labels:
+            own.pop(Path(stated.labels).expanduser().resolve(), None)
+        if own:
+            datasets.append(
+                replace(_read_own(list(own.values()), stated, expected, remarks), name=_name_of(paths))
+            )
+    if not datasets:
+        raise HarError(f"{stated.labels} is the file of labels. Name the sensor files too.")
+    dataset = datasets[0] if len(datasets) == 1 else _merged(datasets)
+    if not own:
+        given = stated.model_dump(
+            include=set(ReadingConfig.model_fields) - _FOR_ANY_DATA, exclude_defaults=True
+        )
+        if flags := [f"--{key.replace('_', '-').replace('units', 'unit')}" for key in given]:
+            log.warning(f"Not used, because this data is not read from tables: {listing(flags)}.")
+        if stated.labels:
+            dataset = replace(
+                dataset, recordings=with_labels_from(list(map(Target, dataset.recordings)), stated, remarks)
+            )
+    return dataset
+
+
+def _read_own(
+    files: list[tuple[Path, Origin]], stated: ReadingConfig, expected: Expectation, remarks: Remarks
+) -> Dataset:
+    arrays = [each for each in files if each[0].suffix.lower() in array_files.SUFFIXES]
+    tables = [each for each in files if each[0].suffix.lower() not in array_files.SUFFIXES]
+    datasets = []
+    if tables:
+        try:
+            datasets.append(Dataset(TableReader(stated, expected, remarks).read_files(tables)))
+        except NoSamplesError:
+            if not arrays:
+                raise
+    for path, origin in arrays:
+        if (matched := Pattern(stated.pattern).read(origin) if stated.pattern else origin) is None:
+            raise HarError(f"--pattern '{stated.pattern}' does not fit {origin.shown}.")
+        datasets.append(array_files.read_array_file(path, matched, stated, expected, remarks))
+    if len(datasets) == 1:
+        return datasets[0]
+    windows = [each.default_window for each in datasets]
+    return replace(
+        _merged(datasets), warnings=[], default_window=min(filter(None, windows)) if all(windows) else None
+    )
 
 
 def tell_about(dataset: Dataset) -> None:
@@ -112,19 +182,6 @@ def _find_public(
             raise HarError(f"{path} does not hold the files of {format}. Name its folder, or its archive.")
         return (format, place.absolute().parent), files  # a renamed file; its reader will judge it
     return next(iter(found.items()), None)
-
-
-def _table_files(path: Path, files: list[Path]) -> list[Path]:
-    if path.is_file() and not is_archive(path):
-        return files
-    tables = [file for file in files if file.suffix.lower() in SUFFIXES]
-    if not tables:
-        archives = listing(file.name for file in files if is_archive(file) or looks_like_store(file))
-        hint = (
-            f" To read an archive or a store in it, name that file: {archives}." if archives != "none" else ""
-        )
-        raise HarError(f"{path} holds no {' or '.join(SUFFIXES)} file and no known data set.{hint}")
-    return tables
 
 
 def _name_of(paths: list[Path]) -> str:

@@ -3,12 +3,16 @@
 import codecs
 import io
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.messages import HarError
+from har_dl.sources import limits
+from har_dl.sources.remarks import Remarks
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,33 +21,98 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_BLOCK_BYTES = 1 << 23
 
 
-def read_utf8(path: Path, notes: list[str] | None = None) -> bytes:
-    """The file's text as UTF-8 with LF line ends, whatever it was saved as."""
+class NotTextError(HarError):
+    pass
+
+
+def opened(path: Path) -> IO[bytes]:
     try:
-        content = path.read_bytes()
+        return path.open("rb")
     except FileNotFoundError:
         raise HarError(f"The file {path} is missing.") from None
     except OSError as error:
         raise HarError(f"Cannot read {path}: {error.strerror}.") from None
-    return as_utf8(path, content, notes)
 
 
-def as_utf8(path: Path, content: bytes, notes: list[str] | None = None) -> bytes:
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:4096]:
-        raise HarError(f"{path} is not a text file. Export the data as CSV in UTF-8.")
-    if encoding or not content.isascii():
+def read_utf8(path: Path) -> bytes:
+    """The file's text as UTF-8 with LF line ends, whatever it was saved as."""
+    with opened(path) as file:
+        return as_utf8(path, file.read())
+
+
+def as_utf8(path: Path, content: bytes) -> bytes:
+    return b"".join(utf8_blocks(path, io.BytesIO(content), block_bytes=len(content) + 1))
+
+
+def utf8_blocks(
+    path: Path,
+    file: IO[bytes],
+    encoding: str | None = None,
+    remarks: Remarks | None = None,
+    block_bytes: int = _BLOCK_BYTES,
+    longest_line: int = limits.LINE_BYTES,
+) -> Iterator[bytes]:
+    """Whole lines at a time, as UTF-8 with LF line ends."""
+    block, rest = file.read(block_bytes), b""
+    encoding = _encoding_of(path, block, encoding)
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    while block or rest:
+        following = file.read(block_bytes)
         try:
-            content = content.decode(encoding or "utf-8").encode()
-        except UnicodeDecodeError as error:
-            if encoding:
-                raise HarError(f"{path} is truncated or damaged: it is not valid {encoding}.") from error
-            content = content.decode("cp1252", errors="replace").encode()
-            if notes is not None:
-                notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252.")
-    return with_plain_line_ends(content)
+            block = rest + (decoder.decode(block, not following).encode() if decoder else block)
+        except UnicodeError as error:
+            raise HarError(f"{path} is truncated or damaged: it is not valid {encoding}.") from error
+        # A CR at the very end may be half of a line end.
+        cut = (block.rfind(b"\n") + 1 or block.rstrip(b"\r").rfind(b"\r") + 1) if following else len(block)
+        block, rest = block[:cut], block[cut:]
+        if len(rest) > longest_line:
+            raise line_too_long(path, longest_line)
+        if block:
+            yield with_plain_line_ends(block if decoder else _from_code_page(path, block, remarks))
+        block = following
+
+
+def line_too_long(path: Path, limit: int = limits.LINE_BYTES) -> HarError:
+    return HarError(f"{path} has a line of more than {limit:,} bytes. A table has one sample a line.")
+
+
+def _encoding_of(path: Path, start: bytes, stated: str | None) -> str | None:
+    """None stands for UTF-8, or failing that a code page."""
+    if marked := next((name for mark, name in _MARKED_ENCODINGS if start.startswith(mark)), None):
+        return marked
+    if stated:
+        try:
+            b"".decode(stated), "a".encode(stated)
+        except LookupError:
+            raise HarError(f"Unknown encoding '{stated}'. Name one such as utf-8, cp1250 or gbk.") from None
+        return stated
+    sample = start[:4096]
+    if b"\0" not in sample:
+        return None
+    for encoding, high, low in (
+        ("utf-16-le", sample[1::2], sample[::2]),
+        ("utf-16-be", sample[::2], sample[1::2]),
+    ):
+        if high.count(0) > 0.8 * len(high) and 0 not in low:
+            return encoding
+    raise NotTextError(f"{path} is not a text file. Export the data as CSV in UTF-8.")
+
+
+def _from_code_page(path: Path, block: bytes, remarks: Remarks | None) -> bytes:
+    if block.isascii():
+        return block
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        if remarks:
+            remarks.doubt(
+                "not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.", path.name
+            )
+        return block.decode("cp1252", errors="replace").encode()
+    return block
 
 
 def is_marked(start: bytes) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from har_dl.data import units
+from har_dl.data.clock import restarts
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Interval, Recording
 from har_dl.sources.downloads import Download
 from har_dl.sources.records import RecordLayout, record_reader
 from har_dl.sources.samples import StreamMaker
-from har_dl.sources.tables.rows import split_at_restarts
 
 DOWNLOAD = Download(
     "https://www.cis.fordham.edu/wisdm/includes/datasets/latest/WISDM_ar_latest.tar.gz",
@@ -49,8 +49,7 @@ def read(files: Sequence[Path]) -> Dataset:
     for block in records.with_columns(run=pl.struct("user", "activity").rle_id()).partition_by("run"):
         user, activity = block["user"][0], block["activity"][0]
         times, values = block["time"].to_numpy() / 1e9, block.select(AXES).to_numpy()
-        for rows in split_at_restarts(np.arange(len(block)), times):
-            rows = np.sort(rows)  # back in the file's order, for the maker to count the late ones
+        for rows in np.split(np.arange(len(block)), restarts(times)):
             acc = maker.make(
                 times[rows] - times[rows].min(), values[rows], kind=units.ACCELERATION, unit="m/s^2"
             )

@@ -12,7 +12,7 @@ from optuna.distributions import (
 from optuna.trial import Trial
 
 from har_dl.config import Config, DimensionConfig, ModelConfig
-from har_dl.config_loading import load_config, path_of
+from har_dl.config_loading import full_key, load_config, path_of
 from har_dl.messages import HarError
 from har_dl.models.registry import resolve_model, setting_names
 from har_dl.studies.builtin_spaces import builtin_space
@@ -74,7 +74,7 @@ class Dimension:
 class Space:
     def __init__(self, given: Config) -> None:
         self._given = given
-        written = {".".join(path_of(key)): each for key, each in given.search.space.items()}
+        written = {full_key(key): each for key, each in given.search.space.items()}
         self.models = [str(name) for name in written[MODEL_KEY].values or ()] if MODEL_KEY in written else []
         self.models = self.models or [given.model.name]
         self.dimensions: list[Dimension] = []
@@ -180,7 +180,7 @@ class Space:
             ] or models
         when = {}
         for other, values in written.when.items():
-            other = ".".join(path_of(other))
+            other = full_key(other)
             if other not in self.keys:
                 raise HarError(
                     f"search.space.{key}.when names '{other}', which is not searched. Add it to the space."

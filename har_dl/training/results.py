@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
+from har_dl.data.familiarity import ranges_of
 from har_dl.data.inputs import InputSpec
 from har_dl.models.registry import resolve_model
 from har_dl.recognition.model_file import ModelCard, Provenance
@@ -35,5 +36,10 @@ def card_for(spec: InputSpec, classes: Sequence[str], seen: Dataset, config: Con
     )
     model = resolve_model(config.model)
     return ModelCard(
-        model=model, classes=tuple(classes), merges=config.data.merge, inputs=spec, provenance=provenance
+        model=model,
+        classes=tuple(classes),
+        merges=config.data.merge,
+        inputs=spec,
+        provenance=provenance,
+        ranges=ranges_of(seen.recordings, spec),
     )

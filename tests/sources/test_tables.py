@@ -91,7 +91,7 @@ def test_a_damaged_table_never_crashes_the_reader(data):
         ("left_wrist_accel_{}", "left_wrist_acc", "acceleration"),
         ("mag_{}_uT", "mag", "magnetometer"),
         ("back_{}", "back", "acceleration"),
-        ("{}-axis (deg/s)", "xyz", "gyroscope"),
+        ("{}-axis (deg/s)", "gyro", "gyroscope"),
         ("acc_{} (counts)", "acc", "unknown"),
     ],
 )
@@ -202,7 +202,7 @@ def test_a_file_cut_in_its_last_line_keeps_the_rest_and_says_so():
         ([HEADER, ROWS[0], "ann,walk,1,1", *ROWS], "line 3: expected 6 fields, found 4"),
         ([HEADER, ROWS[0], "ann,walk,1,1,1,1,5,5", *ROWS], "line 3: expected 6 fields, found 8"),
         ([HEADER, ROWS[0], 'ann,"walk,1,1,1,1', *ROWS], "line 3: a quote"),
-        ([HEADER, "ann,walk,01/02/2024 10:00:00,1,1,1"], "line 2, column 'time'.*2024-01-31"),
+        ([HEADER, "ann,walk,01/02/2024 10:00:00,1,1,1"], "line 2, column 'time'.*--dates"),
         (["time,acc_x,accX", "0,1,1"], "name the same channel"),
         (["time,label", "0,a"], "no column of sensor values"),
     ],

@@ -1,161 +1,219 @@
-"""What each column of a table is, told from its name."""
+"""What each column of a table is."""
 
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+import polars as pl
+
+from har_dl.config import ReadingConfig
 from har_dl.data import units
-from har_dl.messages import HarError, listing
-from har_dl.sources.tables.delimited import Cells
+from har_dl.messages import HarError, listing, natural_order
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables import dates, vocabulary
+from har_dl.sources.tables.apps import App
+from har_dl.sources.tables.cells import Cells, NoSamplesError, Table
+from har_dl.sources.tables.vocabulary import ANONYMOUS, Channel
 
-SECONDS_PER_TIME_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_TIME_UNIT_BY_WORD = {
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
-    **dict.fromkeys(("ms", "millis", "milliseconds"), "ms"),
-    **dict.fromkeys(("us", "µs", "μs", "micros", "microseconds"), "us"),
-    **dict.fromkeys(("ns", "nanos", "nanoseconds"), "ns"),
-}
-# Where several columns could have a role, the earliest word here wins.
-_ROLE_WORDS = {
-    "time": ("timestamp", "time", "datetime", "t", "ts", "epoch", "elapsed", "seconds", "millis", "date"),
-    "subject": ("subject", "participant", "user", "person", "volunteer", "patient", "subj", "pid"),
-    "label": ("label", "activity", "class", "annotation", "exercise", "gesture", "target", "gt"),
-    "recording": ("recording", "session", "trial", "experiment", "run"),
-}
-_CODE_WORDS = {"id", "code", "no", "number", "num", "index", "idx"}
-_FILLER_WORDS = {"name", "stamp", "unix", "utc", *_CODE_WORDS, *_TIME_UNIT_BY_WORD}
-_COUNTER_WORDS = {"unnamed", "row", "sample", "counter", "packet", "frame", "n", "i", *_CODE_WORDS}
+IGNORED = "-"
+UNNAMED = "signal"
 
-_KIND_BY_WORD = {
-    **dict.fromkeys(("acc", "accel", "acceleration", "accelerometer", "a"), units.ACCELERATION),
-    **dict.fromkeys(("linacc", "linaccel"), units.LINEAR_ACCELERATION),
-    **dict.fromkeys(("gravity", "grav"), units.GRAVITY),
-    **dict.fromkeys(("gyro", "gyr", "gyroscope", "g", "w"), units.GYROSCOPE),
-    **dict.fromkeys(("mag", "magn", "magnetometer", "magnetic", "m"), units.MAGNETOMETER),
-}
-_WITHOUT_GRAVITY_WORDS = {"linear", "lin", "user", "body", "free"}
-_NAME_BY_KIND = {
-    units.ACCELERATION: "acc",
-    units.LINEAR_ACCELERATION: "linear_acc",
-    units.GRAVITY: "gravity",
-    units.GYROSCOPE: "gyro",
-    units.MAGNETOMETER: "mag",
-}
-_AXES = ("x", "y", "z")
+_NAME_THEM = "Name them with --columns, as in --columns time,acc_x,acc_y,acc_z,label."
+_ROWS_TO_TELL_A_CLOCK = 10
 
 
 @dataclass
 class SensorColumns:
-    """`channels` maps each channel's name to its column; `unit` is as the header spells it."""
+    """`channels` maps each channel's name to its column; `unit` is as the header spells it.
+
+    `guessed` says that the columns' own names did not tell the kind. `key` stays when the name changes.
+    """
 
     name: str
     kind: str = units.UNKNOWN
     unit: str = ""
     placement: str = ""
+    raw: bool = False
+    guessed: bool = False
     channels: dict[str, int] = field(default_factory=dict)
+    key: str = ""
 
 
 @dataclass(frozen=True)
 class Layout:
+    """`motion` is whether any sensor has axes; `aside` whether all is position, orientation and the like."""
+
     roles: dict[str, int]
     time_unit: str | None
     sensors: list[SensorColumns]
     unused: list[str]
+    motion: bool
+    aside: bool = False
 
 
-def find_layout(cells: Cells) -> Layout:
-    claims: dict[str, list[tuple[bool, int, int]]] = {}
-    sensors: dict[str, SensorColumns] = {}
-    for column, title in enumerate(cells.header):
-        words, unit = _words_and_unit(title)
-        if role := _role(words):
-            # A column of names is better than one of codes.
-            claims.setdefault(role[0], []).append((bool(_CODE_WORDS & set(words)), role[1], column))
-        elif channel := _axis_channel(words, unit):
-            _add_channel(cells, sensors, *channel, column)
-        elif not all(word in _COUNTER_WORDS for word in words if word != "0") and cells.is_numeric(column):
-            _add_channel(cells, sensors, SensorColumns("_".join(words), unit=unit), "0", column)
-    if not sensors:
-        raise HarError(f"{cells.path} has no column of sensor values. Its columns: {listing(cells.header)}.")
-    for sensor in sensors.values():
-        sensor.channels = dict(sorted(sensor.channels.items()))
-    roles = {role: min(columns)[-1] for role, columns in claims.items()}
-    used = {*roles.values(), *(column for each in sensors.values() for column in each.channels.values())}
-    unused = [title for column, title in enumerate(cells.header) if title and column not in used]
-    time_unit = _time_unit(cells, roles["time"]) if "time" in roles else None
-    return Layout(roles, time_unit, list(sensors.values()), unused)
-
-
-def _words_and_unit(title: str) -> tuple[list[str], str]:
-    bracket = re.search(r"[(\[]([^)\]]*)[)\]]", title)
-    name = title.replace(bracket[0], " ") if bracket else title
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z0-9])(?=[A-Z])", " ", name).lower())
-    return words, bracket[1].strip() if bracket else ""
-
-
-def _role(words: list[str]) -> tuple[str, int] | None:
-    """The role that a name is made of, as in `activity_label` or `subjectid`, and how well it fits."""
-    core = {re.sub(r"(?<=...)(id|name|s)$", "", word) for word in words if word not in _FILLER_WORDS}
-    for role, known in _ROLE_WORDS.items():
-        ranks = [rank for rank, word in enumerate(known) if word in core or word in words]
-        if ranks and all(word in known or f"{word}s" in known for word in core):
-            return role, ranks[0]
-    return None
-
-
-def _time_unit(cells: Cells, column: int) -> str | None:
-    words, unit = _words_and_unit(cells.header[column])
-    if unit.lower() in ("min", "minutes", "h", "hours", "d", "days"):
-        raise HarError(f"{cells.path}: time in '{unit}' cannot be read. Convert it to s, ms, us or ns.")
-    return next(
-        (_TIME_UNIT_BY_WORD[word] for word in (unit.lower(), *words) if word in _TIME_UNIT_BY_WORD), None
-    )
-
-
-def _axis_channel(words: list[str], unit: str) -> tuple[SensorColumns, str] | None:
-    """The sensor and axis in a name such as `wrist_acc_x`, `gyroY`, `ax` or `acc_z_mg`."""
-    words = [part for word in words if word != "axis" for part in _split_off_axis(word)]
-    position = max((place for place, word in enumerate(words) if word in _AXES), default=None)
-    if position is None:
-        return None
-    axis, before, after = words[position], words[:position], words[position + 1 :]
-    for start in range(len(after)):
-        if not unit and (spelled := units.parse_unit("".join(after[start:]))):
-            unit, after = spelled, after[:start]
-    stem = before + after
-    # A single letter names a kind only when it stands alone: `a_x` does, `sensor_a_x` does not.
-    naming = [word for word in stem if word in _KIND_BY_WORD and (len(word) > 1 or len(stem) == 1)]
-    if not naming:
-        return SensorColumns("_".join(stem) or "xyz", unit=unit, placement="_".join(stem)), axis
-    kind = _KIND_BY_WORD[naming[-1]]
-    if kind == units.ACCELERATION and _WITHOUT_GRAVITY_WORDS & set(stem):
-        kind = units.LINEAR_ACCELERATION
-    elif kind == units.ACCELERATION and _KIND_BY_WORD[naming[0]] == units.GRAVITY:
-        kind = units.GRAVITY
-    placement = "_".join(
-        word for word in stem if word not in {*naming, *_WITHOUT_GRAVITY_WORDS, "total", "field"}
-    )
-    name = "_".join(filter(None, (placement, _NAME_BY_KIND[kind])))
-    return SensorColumns(name, kind, unit, placement), axis
-
-
-def _split_off_axis(word: str) -> list[str]:
-    if word[-1] in _AXES and word[:-1] in _KIND_BY_WORD:
-        return [word[:-1], word[-1]]
-    if word[0] in _AXES and len(word) > 2 and word[1:] in _KIND_BY_WORD:
-        return [word[1:], word[0]]
-    return [word]
-
-
-def _add_channel(
-    cells: Cells, sensors: dict[str, SensorColumns], described: SensorColumns, channel: str, column: int
-) -> None:
-    sensor = sensors.setdefault(described.name, described)
-    other = sensor.channels.get(channel)
-    if other is not None:
-        raise HarError(
-            f"{cells.path}: columns '{cells.header[other]}' and '{cells.header[column]}' name the same "
-            f"channel of sensor '{sensor.name}'. Rename or remove one."
+def find_layout(table: Table, app: App, stated: ReadingConfig, remarks: Remarks) -> Layout:
+    head = table.head
+    titles, chosen = _titles(table, app, stated)
+    if not any(titles):
+        return _unnamed_layout(head, remarks)
+    claims: dict[str, list[tuple[int, int]]] = {}
+    groups: dict[str, dict[tuple[str, bool], SensorColumns]] = {"motion": {}, "other": {}, "aside": {}}
+    for column, title in enumerate(titles):
+        words, unit = vocabulary.words_and_unit(title)
+        channel = vocabulary.channel_of(words, unit)
+        aside = column not in chosen and vocabulary.is_aside(
+            [word for word in words if word != "mag" or not channel]
         )
-    if (units.parse_unit(sensor.unit) or sensor.unit) != (units.parse_unit(described.unit) or described.unit):
-        raise HarError(f"{cells.path}: the columns of sensor '{sensor.name}' state different units.")
-    sensor.channels[channel] = column
+        rank = next((at for at, each in enumerate(app.clocks) if re.search(f"(?i){each}", title)), None)
+        if title.startswith(f"{UNNAMED} #"):
+            _add(head, groups["motion"], Channel(UNNAMED, title.partition("#")[2]), column)
+        elif role := ("time", rank - 10) if rank is not None else vocabulary.role_of(words):
+            claims.setdefault(role[0], []).append((-100 if column in chosen else role[1], column))
+        elif channel and not aside:
+            _add(head, groups["motion"], channel, column)
+        elif (
+            title != IGNORED
+            and not vocabulary.is_counter(words)
+            and (column in chosen or head.is_numeric(column))
+        ):
+            group = "aside" if aside or (app.name and column not in chosen) else "other"
+            name = "_".join(words)
+            if group == "other" or (name, False) not in groups[group]:
+                _add(head, groups[group], Channel(name, "0", unit=unit), column)
+    calibrated = {name for name, raw in groups["motion"] if not raw}
+    sensors = [each for each in groups["motion"].values() if not (each.raw and each.name in calibrated)]
+    sensors += groups["other"].values()
+    if not (sensors or groups["aside"]):
+        raise NoSamplesError(
+            table.path, f"has no column of sensor values. Its columns: {listing(head.header)}."
+        )
+    roles = _roles(head, claims)
+    time_unit = (vocabulary.time_unit_in(titles[roles["time"]]) or app.time_unit) if "time" in roles else None
+    read = sensors or list(groups["aside"].values())
+    for sensor in read:
+        sensor.channels = dict(sorted(sensor.channels.items(), key=lambda each: natural_order(each[0])))
+    used = {*roles.values(), *(column for each in read for column in each.channels.values())}
+    unused = [name for column, name in enumerate(head.header) if name and column not in used]
+    return Layout(roles, time_unit, read, unused, bool(groups["motion"]), aside=not sensors)
+
+
+def _titles(table: Table, app: App, stated: ReadingConfig) -> tuple[list[str], set[int]]:
+    """Each column's name in the general vocabulary, and the columns that the user named."""
+    header = list(table.head.header)
+    titles = header if any(header) else [*app.titles, *header][: len(header)]
+    for pattern, replacement in app.renames:
+        titles = [re.sub(pattern, replacement, title, flags=re.IGNORECASE) for title in titles]
+    if isinstance(stated.columns, list):
+        if (
+            not max((at for at, name in enumerate(header) if name), default=len(header) - 1)
+            < len(stated.columns)
+            <= len(header)
+        ):
+            reason = f"has {len(header)} columns, and --columns names {len(stated.columns)}."
+            raise NoSamplesError(table.path, reason, worrying=True)
+        given = dict(enumerate(stated.columns))
+    else:
+        given = {column: new for old, new in stated.columns.items() for column in columns_named(header, old)}
+    for column, new in given.items():
+        kept = vocabulary.words_and_unit(titles[column])[1]
+        titles[column] = (
+            f"{new} ({kept})" if kept and new != IGNORED and not vocabulary.words_and_unit(new)[1] else new
+        )
+    return [
+        f"{title} ({unit})"
+        if unit.strip("-") and title != IGNORED and not vocabulary.words_and_unit(title)[1]
+        else title
+        for title, unit in zip(titles, table.units, strict=True)
+    ], set(given)
+
+
+def columns_named(header: list[str], name: str) -> list[int]:
+    """By its name, with or without the unit, or by its number from 1."""
+    wanted = name.strip().casefold()
+    found = [
+        at
+        for at, each in enumerate(header)
+        if wanted in (each.casefold(), re.split(r"\s*[(\[]", each.casefold())[0])
+    ]
+    return found or ([int(wanted) - 1] if wanted.isdecimal() and 0 < int(wanted) <= len(header) else [])
+
+
+def _roles(head: Cells, claims: dict[str, list[tuple[int, int]]]) -> dict[str, int]:
+    clocks = sorted(claims.pop("time", []))
+    # A position in numbers is a measurement, and no name.
+    sources = [
+        (rank, column)
+        for rank, column in claims.pop("source", [])
+        if not head.is_numeric(column) or not 0 <= rank < 100
+    ]
+    roles = {role: min(columns)[1] for role, columns in (claims | {"source": sources}).items() if columns}
+    if clocks:
+        # A date or a rounded time may stand beside the real clock.
+        distinct = {column: head.columns[column].drop_nulls().n_unique() for _, column in clocks}
+        roles["time"] = next(
+            column
+            for rank, column in clocks
+            if distinct[column] >= 0.9 * max(distinct.values())
+            or rank == -100
+            or (rank < 0 and distinct[column] * 3 > len(head))
+        )
+        days = [column for _, column in clocks if _is_date_alone(head.columns[column])]
+        if days and dates.period_of(head.columns[roles["time"]]) == dates.DAY:
+            roles["date"] = days[0]
+    return roles
+
+
+def _is_date_alone(text: pl.Series) -> bool:
+    return (
+        text.dtype == pl.String
+        and text.count() > 0
+        and bool(text.str.contains(r"^\d+[-/.]\w+[-/.]\d+$").all())
+    )
+
+
+def _unnamed_layout(head: Cells, remarks: Remarks) -> Layout:
+    columns = list(range(len(head.header)))
+    roles = {"time": columns.pop(0)} if len(columns) > 1 and _is_clock(head, 0) else {}
+    if not all(map(head.is_numeric, columns)):
+        raise NoSamplesError(
+            head.path, f"has no header line that names its columns. {_NAME_THEM}", worrying=len(head) > 2
+        )
+    what = "the first column is read as time and the rest" if roles else "its columns are read"
+    remarks.doubt(f"no header, so {what} as one sensor of unknown kind. {_NAME_THEM}", head.path.name)
+    sensor = SensorColumns(UNNAMED, channels=dict(zip(unnamed_channels(len(columns)), columns, strict=True)))
+    return Layout(roles, None, [sensor], [], motion=len(columns) >= 3)
+
+
+def unnamed_channels(count: int) -> tuple[str, ...]:
+    return vocabulary.AXES if count == 3 else tuple(map(str, range(count)))
+
+
+def _is_clock(head: Cells, column: int) -> bool:
+    if not head.is_numeric(column):
+        return head.columns[column].dtype == pl.Datetime or bool(
+            head.columns[column].cast(pl.String).str.contains(r"\d:\d").all()
+        )
+    steps = np.diff(head.numbers(column))
+    if len(steps) < _ROWS_TO_TELL_A_CLOCK or not (steps > 0).mean() > 0.98:
+        return False
+    return bool(np.quantile(steps, 0.8) < 3 * np.quantile(steps, 0.2))
+
+
+def _add(head: Cells, sensors: dict[tuple[str, bool], SensorColumns], channel: Channel, column: int) -> None:
+    name, axis, kind, unit, placement, raw = channel
+    described = SensorColumns(name, kind, unit, placement, raw, guessed=name == ANONYMOUS, key=str(column))
+    sensor = sensors.setdefault((name, raw), described)
+    if (other := sensor.channels.get(axis)) is not None:
+        raise HarError(
+            f"{head.path}: columns {head.title(other)} and {head.title(column)} name the same channel "
+            "of sensor "
+            f"'{name}'. Rename one, or leave it out with --columns {column + 1}={IGNORED}"
+        )
+    if (
+        sensor.unit
+        and unit
+        and (units.parse_unit(sensor.unit) or sensor.unit) != (units.parse_unit(unit) or unit)
+    ):
+        raise HarError(f"{head.path}: the columns of sensor '{name}' state different units.")
+    sensor.unit = sensor.unit or unit
+    sensor.channels[axis] = column

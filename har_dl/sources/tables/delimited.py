@@ -1,190 +1,222 @@
-"""A delimited text file, to named columns of text that remember their line numbers."""
+"""A delimited text file, as blocks of rows."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from har_dl.messages import HarError
-from har_dl.sources.text import read_utf8
+from har_dl.config import ReadingConfig
+from har_dl.messages import HarError, counted
+from har_dl.sources import limits
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables.cells import Cells, NoSamplesError, Types
+from har_dl.sources.tables.heading import WHITESPACE, fields_of, find_heading
+from har_dl.sources.tables.numerals import NUMBER, Numerals
+from har_dl.sources.text import line_too_long, utf8_blocks
 
-MISSING = ["", "nan", "-nan", "na", "n/a", "#n/a"]
+HEAD_LINES = 300
 
-_SEPARATORS = ("\t", ";", ",", "|")
-_HEAD_BYTES = 1 << 18
-_HEAD_LINES = 200
+_HEAD_BYTES = 1 << 16
 _MEND = "Mend or remove that line."
+# Arduino's serial monitor can stamp each line on arrival, and its plotter wants a name before each value.
+_MONITOR_STAMP = re.compile(rb"(?m)^\d\d:\d\d:\d\d[.:]\d{3} -> ")
+_PLOTTER_PAIR = re.compile(rb"([A-Za-z_]\w*) ?[:=][ \t]*(-?[\d.]+)[,;\t ]*")
 
 
-@dataclass(frozen=True)
-class Cells:
-    """`columns` holds trimmed text, or null, under each name in `header`."""
+class TextTable:
+    """`content` opens the text anew on each call. `separator` is for text that was made here."""
 
-    path: Path
-    header: list[str]
-    columns: list[pl.Series]
-    lines: NDArray[np.int64]
-    separator: str
+    def __init__(
+        self,
+        path: Path,
+        content: Callable[[], IO[bytes]],
+        stated: ReadingConfig,
+        remarks: Remarks,
+        separator: str | None = None,
+    ) -> None:
+        self.path, self._content, self._remarks = path, content, remarks
+        self._encoding = "utf-8" if separator else stated.encoding
+        lines, whole = self._first_lines()
+        start = b"".join(lines)
+        self._stamped = bool(_MONITOR_STAMP.search(start))
+        self._plotted = _plotted_names(_MONITOR_STAMP.sub(b"", start))
+        text = self._without_serial_marks(start).decode(errors="replace").split("\n")
+        heading = find_heading(path, text[:-1] if not text[-1] else text, stated, separator)
+        self.banner, self.units, self._above = heading.banner, heading.units, heading.lines
+        self._header = self._plotted if len(self._plotted) == len(heading.names) else heading.names
+        self._separator = heading.separator
+        fields = (field for line in text[self._above :][:100] for field in fields_of(line, self._separator))
+        mark = {"point": ".", "comma": ","}.get(stated.decimal or "")
+        self._numerals = Numerals(fields, self._separator, mark)
+        # The head must not end inside a quoted line break.
+        while not whole and len(lines) > HEAD_LINES - 10 and b"".join(lines[self._above :]).count(b'"') % 2:
+            lines.pop()
+        self.head = self.parse(b"".join(lines[self._above :]), self._above, {}, Remarks(), last=True)
+        if not len(self.head):
+            raise NoSamplesError(path, "has a header but no rows of data.")
 
-    def __len__(self) -> int:
-        return len(self.lines)
+    def blocks(self, types: Types) -> Iterator[Cells]:
+        passed = 0
+        with self._content() as file:
+            blocks = _with_quotes_closed(utf8_blocks(self.path, file, self._encoding, self._remarks))
+            block = next(blocks, b"")
+            while block:
+                following = next(blocks, b"")
+                if passed < self._above:
+                    *above, block = block.split(b"\n", self._above - passed)
+                    passed += len(above)
+                yield self.parse(block, passed, types, self._remarks, last=not following.strip())
+                passed, block = passed + (block.count(b"\n") if following else 0), following
 
-    def numbers(self, column: int) -> NDArray[np.float64]:
-        """The column as numbers, NaN where a value is missing. Other text is an error."""
-        parsed, broken = self._parse(column)
-        if broken.any():
-            raise self.error_at(column, int(broken.arg_true()[0]), "is not a number")
-        return parsed.fill_null(np.nan).to_numpy()
+    def parse(self, block: bytes, before: int, types: Types, remarks: Remarks, last: bool = False) -> Cells:
+        """The rows of whole lines that follow line `before`. Only the file's `last` line may be cut short."""
+        block, separator = self._without_serial_marks(block), self._separator
+        if separator == WHITESPACE:
+            block = re.sub(rb"[ \t]{2,}|\t", b" ", block)
+            block = block.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+        frame = self._typed(block, types) if types else None
+        if frame is not None:
+            lines = np.arange(before + 1, before + 1 + len(frame))
+        else:
+            frame, lines = self._as_text(block, before, remarks, last)
+        if all(column.has_nulls() for column in frame):
+            filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+            frame, lines = frame.filter(filled), lines[filled.to_numpy()]
+        return Cells(self.path, self._header, frame.get_columns(), lines, self._numerals)
 
-    def is_numeric(self, column: int) -> bool:
-        parsed, broken = self._parse(column, rows=10_000)
-        return parsed.count() >= broken.sum() and self.columns[column].count() > 0
+    def _first_lines(self) -> tuple[list[bytes], bool]:
+        lines: list[bytes] = []
+        with self._content() as file:
+            for block in utf8_blocks(self.path, file, self._encoding, block_bytes=_HEAD_BYTES):
+                lines += block.splitlines(keepends=True)
+                if max(map(len, lines)) > limits.LINE_BYTES:
+                    raise line_too_long(self.path)
+                if len(lines) > HEAD_LINES:
+                    return lines[:HEAD_LINES], False
+        return lines, True
 
-    def error_at(self, column: int, row: int, problem: str) -> HarError:
-        text = self.columns[column][row] or ""
-        return HarError(
-            f"{self.path}, line {self.lines[row]}, column '{self.header[column]}': '{text[:60]}' {problem}."
-        )
+    def _without_serial_marks(self, block: bytes) -> bytes:
+        block = _MONITOR_STAMP.sub(b"", block) if self._stamped else block
+        return _PLOTTER_PAIR.sub(rb"\2,", block) if self._plotted else block
 
-    def _parse(self, column: int, rows: int | None = None) -> tuple[pl.Series, pl.Series]:
-        text = self.columns[column][:rows]
-        parsed = text.cast(pl.Float64, strict=False)
-        if parsed.null_count() > text.null_count():
-            text = text.str.replace_all("−", "-", literal=True)
-            # Beside decimal points a comma groups thousands, which no sensor log does: it stays an error.
-            if self.separator != "," and not text.str.contains(".", literal=True).any():
-                text = text.str.replace(",", ".", literal=True)
-            elif self.separator == ",":
-                text = _with_decimal_point_if_certain(text)
-            parsed = text.cast(pl.Float64, strict=False)
-            text = text.set(text.str.to_lowercase().is_in([*MISSING, "null", "none"]).fill_null(False), None)
-        return parsed, parsed.is_null() & text.is_not_null()
+    def _read(self, block: bytes, types: Types) -> pl.DataFrame | None:
+        width = len(self._header)
+        # One more than the header has, for a separator at the end of each line.
+        schema = {str(column): types.get(column, pl.String) for column in range(width + 1)}
+        try:
+            frame = pl.read_csv(
+                block,
+                separator=self._separator,
+                has_header=False,
+                schema=schema,
+                missing_columns="insert",
+                raise_if_empty=False,
+                decimal_comma=bool(types) and self._numerals.mark == ",",
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        extra = frame[:, width]
+        return None if extra.count() and (extra.str.strip_chars() != "").any() else frame[:, :width]
 
+    def _typed(self, block: bytes, types: Types) -> pl.DataFrame | None:
+        """Clean rows, parsed straight to numbers. None if any needs a closer look."""
+        if self._numerals.mark is None or (self._numerals.mark == "," and b"." in block):
+            return None
+        frame = self._read(block, types)
+        return None if frame is None or self._may_have_short_lines(block, frame) else frame
 
-def read_cells(path: Path, notes: list[str], doubts: list[str]) -> Cells:
-    return cells_of(path, read_utf8(path, notes), doubts)
+    def _may_have_short_lines(self, block: bytes, frame: pl.DataFrame) -> bool:
+        if not frame[:, self._named_width - 1].has_nulls():
+            return False
+        separator = self._separator.encode()
+        each = block[: block.find(b"\n")].count(separator)
+        return each < self._named_width - 1 or block.count(separator) != each * len(frame)
 
+    @property
+    def _named_width(self) -> int:
+        return max((at for at, name in enumerate(self._header) if name), default=len(self._header) - 1) + 1
 
-def cells_of(
-    path: Path, content: bytes, doubts: list[str], like: Cells | None = None, lines_before: int = 0
-) -> Cells:
-    """With `like`, `content` is a line to skip and then more rows of that table, after `lines_before`."""
-    if like is None:
-        separator, header_line, header = _find_header(path, content)
-    else:
-        separator, header_line, header = like.separator, 1, like.header
-    frame = _read_rows(path, content, separator, header_line, len(header))
-    frame = frame.select(pl.all().str.strip_chars().replace("", None))
-    lines = np.arange(len(frame)) + header_line + 1 + lines_before
-    keep = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy().copy()
-    if keep.any():
-        last_row = int(np.flatnonzero(keep)[-1])
-        named = max(position for position, name in enumerate(header) if name) + 1
-        if frame[:, named - 1].null_count() > (~keep).sum():
-            for line, found in _short_lines(path, content, separator, header_line, named):
-                problem = f"{path}, line {line + lines_before}: expected {named} fields, found {found}."
-                if content.count(b"\n", 0, len(content.rstrip())) + 1 != line:
-                    raise HarError(f"{problem} {_MEND}")
-                doubts.append(f"{problem} The file seems truncated; that last line is left out.")
-                keep[last_row] = False
-    if not keep.any() and like is None:
-        raise HarError(f"{path} has a header but no rows of data.")
-    return Cells(path, header, frame.filter(keep).get_columns(), lines[keep], separator)
+    def _as_text(
+        self, block: bytes, before: int, remarks: Remarks, last: bool
+    ) -> tuple[pl.DataFrame, np.ndarray]:
+        frame = self._read(block, {})
+        if frame is None or self._may_have_short_lines(block, frame):
+            frame, lines = self._line_by_line(block, before, remarks, last)
+        else:
+            lines = np.arange(before + 1, before + 1 + len(frame))
+        frame = frame.select(pl.all().str.strip_chars().replace("", None))
+        named = [(str(at), name) for at, name in enumerate(self._header) if name]
+        repeats = pl.all_horizontal(pl.col(at).str.ends_with(name) for at, name in named) if named else False
+        first = pl.col("0")
+        comment = first.str.starts_with("#") | ~first.str.contains(r"^[-+−'.,]*\d")
+        alone = pl.sum_horizontal(pl.all().is_not_null()) == 1
+        is_remark = (repeats | (alone & comment & (frame.width > 2))).fill_null(False)
+        remark = frame.select(is_remark.alias("remark")).to_series().to_numpy()
+        self._tell_remarks(lines[remark].tolist(), remarks)
+        return frame.filter(~remark), lines[~remark]
 
+    def _line_by_line(
+        self, block: bytes, before: int, remarks: Remarks, last: bool
+    ) -> tuple[pl.DataFrame, np.ndarray]:
+        """Slow, but it knows each line's number and fields."""
+        width, rows, lines, others = len(self._header), [], [], []
+        final_line = before + block.rstrip().count(b"\n") + 1
+        for line, fields in self._records(block, before):
+            if not "".join(fields).strip(" \t\0\x1a"):
+                continue
+            needed = width if len(fields) > width else self._named_width
+            problem = f"{self.path}, line {line}: expected {needed} fields, found {len(fields)}."
+            if len(fields) >= needed and not "".join(fields[width:]).strip():
+                rows.append(fields[:width] + [""] * (width - len(fields)))
+                lines.append(line)
+            elif fields[0].startswith("#") or not any(NUMBER.fullmatch(each.strip()) for each in fields):
+                others.append(line)
+            elif last and line == final_line and len(fields) < needed:
+                remarks.doubt(f"{problem} The file seems truncated; that last line is left out.")
+            else:
+                raise HarError(f"{problem} {_MEND}")
+        self._tell_remarks(others, remarks)
+        schema = dict.fromkeys(map(str, range(width)), pl.String)
+        return pl.DataFrame(rows, schema=schema, orient="row"), np.array(lines, dtype=np.int64)
 
-def _with_decimal_point_if_certain(text: pl.Series) -> pl.Series:
-    """Quoted decimal commas in a comma-separated file, unless every one could group thousands."""
-    with_comma = text.filter(text.str.contains(",", literal=True))
-    if text.str.contains(".", literal=True).any() or with_comma.str.contains(r",\d{3}$").all():
-        return text
-    return text.str.replace(",", ".", literal=True)
+    def _tell_remarks(self, lines: list[int], remarks: Remarks) -> None:
+        if lines:
+            text = f"passed over {counted(len(lines), 'line')} of text among the data, from line {lines[0]}."
+            remarks.doubt(text, self.path.name)
 
-
-def _find_header(path: Path, content: bytes) -> tuple[str, int, list[str]]:
-    """The separator, and the number and names of the last line of text above the first line of data."""
-    head = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:_HEAD_LINES]
-    if not any(line.strip() for line in head):
-        raise HarError(f"{path} is empty.")
-    split = {separator: [_fields(line, separator) for line in head] for separator in _SEPARATORS}
-    # Under the wrong separator a line of data looks like text, so each is judged under all of them.
-    data = next((at for at in range(len(head)) if any(_is_data(rows[at]) for rows in split.values())), None)
-    found = []
-    for separator, rows in split.items():
-        # The fullest line wins, so a title above the header or a remark below it is passed over.
-        above = [(sum(map(bool, fields)), -number, fields) for number, fields in enumerate(rows[:data], 1)]
-        if above:
-            names, number, fields = max(above)
-            if data is None or len(fields) >= sum(map(bool, rows[data])):
-                found.append((names, separator, -number, fields))
-    if not found or max(found)[0] < 2:
-        raise HarError(
-            f"{path} has no header line that names its columns, separated by commas, semicolons or tabs. "
-            "Add one such as: subject,label,time,acc_x,acc_y,acc_z"
-        )
-    return max(found)[1:]
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    fields = next(
-        csv.reader([line[:100_000].replace("\0", "")], delimiter=separator, skipinitialspace=True), []
-    )
-    return [field.strip() for field in fields]
-
-
-def _is_data(fields: list[str]) -> bool:
-    numbers = sum(bool(re.fullmatch(r"[-+−]?[0-9.,]*[0-9]([eE][-+]?[0-9]+)?", field)) for field in fields)
-    filled = sum(map(bool, fields))
-    return numbers >= 2 and numbers * 4 > filled
-
-
-def _read_rows(path: Path, content: bytes, separator: str, header_line: int, width: int) -> pl.DataFrame:
-    try:
-        frame = pl.read_csv(
-            content,
-            separator=separator,
-            skip_lines=header_line,
-            has_header=False,
-            # One more than the header has, for a separator at the end of each line.
-            schema=dict.fromkeys(map(str, range(width + 1)), pl.String),
-            missing_columns="insert",
-            raise_if_empty=False,
-        )
-        if not (frame[:, width].str.strip_chars() != "").any():
-            return frame[:, :width]
-    except pl.exceptions.PolarsError:
-        pass  # its message has no line number; the slower reader below finds the line, or copes
-    rows = []
-    for line, fields in _records(path, content, separator, header_line):
-        if any(field.strip() for field in fields[width:]):
-            raise HarError(f"{path}, line {line}: expected {width} fields, found {len(fields)}. {_MEND}")
-        rows.append(fields[:width] + [""] * (width - len(fields)))
-    return pl.DataFrame(rows, schema=dict.fromkeys(map(str, range(width)), pl.String), orient="row")
+    def _records(self, block: bytes, before: int) -> Iterator[tuple[int, list[str]]]:
+        text = io.StringIO(block.decode(errors="replace"), newline="")
+        reader = csv.reader(text, delimiter=self._separator, skipinitialspace=True, strict=True)
+        line = before + 1
+        try:
+            for fields in reader:
+                yield line, fields
+                line = before + reader.line_num + 1
+        except csv.Error as error:
+            raise HarError(
+                f"{self.path}, line {line}: a quote is misplaced or never closed ({error})."
+            ) from None
 
 
-def _short_lines(
-    path: Path, content: bytes, separator: str, header_line: int, width: int
-) -> list[tuple[int, int]]:
-    return [
-        (line, len(fields))
-        for line, fields in _records(path, content, separator, header_line)
-        if len(fields) < width and "".join(fields).strip()
+def _plotted_names(start: bytes) -> list[str]:
+    """The names of lines such as `ax:0.1,ay:0.2`, if most lines are of that form."""
+    lines = [line.strip() for line in start.splitlines()[-20:]]
+    forms = [
+        tuple(name for name, _ in _PLOTTER_PAIR.findall(line))
+        for line in lines
+        if line and not _PLOTTER_PAIR.sub(b"", line)
     ]
+    if len(forms) * 2 <= len(lines) or len(usual := max(forms, key=forms.count)) < 2:
+        return []
+    return [name.decode() for name in usual]
 
 
-def _records(path: Path, content: bytes, separator: str, header_line: int) -> Iterator[tuple[int, list[str]]]:
-    text = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-    reader = csv.reader(islice(text, header_line, None), delimiter=separator, strict=True)
-    line = header_line + 1
-    try:
-        for fields in reader:
-            yield line, fields
-            line = header_line + reader.line_num + 1
-    except csv.Error as error:
-        raise HarError(f"{path}, line {line}: a quote is misplaced or never closed ({error}).") from None
+def _with_quotes_closed(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """A quoted line break must not part two blocks. A quote that stays open longer is a fault."""
+    for block in blocks:
+        yield block + next(blocks, b"") if b'"' in block and block.count(b'"') % 2 else block

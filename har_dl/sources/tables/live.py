@@ -1,23 +1,28 @@
 """A table read as its lines arrive, as from a pipe."""
 
+import io
 import itertools
 from collections.abc import Iterator
-from io import BufferedIOBase
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from har_dl.data import units
+from har_dl.config import ReadingConfig
 from har_dl.data.clock import Times
 from har_dl.data.dataset import Dataset
+from har_dl.data.recording import Recording
 from har_dl.messages import HarError, log
-from har_dl.sources.tables.columns import find_layout
-from har_dl.sources.tables.delimited import Cells, cells_of
-from har_dl.sources.tables.reader import TableOptions, TableReader
-from har_dl.sources.tables.timestamps import raw_stamps
-from har_dl.sources.tables.unit_inference import Samples
-from har_dl.sources.text import as_utf8
+from har_dl.sources import limits
+from har_dl.sources.options import Expectation
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables.cells import Cells
+from har_dl.sources.tables.delimited import TextTable
+from har_dl.sources.tables.patterns import Origin
+from har_dl.sources.tables.reader import TableReader
+from har_dl.sources.tables.samples import Values, fill
+from har_dl.sources.text import as_utf8, line_too_long
 
 _NAME = Path("standard input")
 # Units are inferred once, from this many lines.
@@ -30,33 +35,38 @@ class Rows(NamedTuple):
     """Each sensor's values in SI units, in the order of its channels."""
 
     times: Times
-    values: dict[str, Samples]
+    values: dict[str, Values]
 
 
 class LiveTable:
-    """`head` is the first lines as a data set, which tells the sensors. Iterating gives every row."""
+    """`head` is the first lines as one recording, which tells the sensors. Iterating gives every row."""
 
-    def __init__(self, file: BufferedIOBase, options: TableOptions) -> None:
+    def __init__(self, file: io.BufferedIOBase, stated: ReadingConfig, expected: Expectation) -> None:
         blocks, start = _whole_lines(file), b""
         for block in blocks:
             start += block
             if start.count(b"\n") > _HEAD_LINES:
                 break
-        lines = as_utf8(_NAME, start).splitlines(keepends=True)
+        lines = start.splitlines(keepends=True)
         self._blocks = itertools.chain([b"".join(lines[_HEAD_LINES:])], blocks)
-        cells = cells_of(_NAME, b"".join(lines[:_HEAD_LINES]), [])
-        reader = TableReader(options)
-        self.head: Dataset = reader.read_cells([cells], "stream")
-        self._layout, self._rate = find_layout(cells), options.rate
-        self._seconds_per_tick = reader.seconds_per_tick[_NAME]
-        self._first = cells
-        self._streams = {
-            name: each for recording in self.head.recordings for name, each in recording.streams.items()
+        remarks = Remarks()
+        self._table = TextTable(_NAME, partial(io.BytesIO, b"".join(lines[:_HEAD_LINES])), stated, remarks)
+        reader = TableReader(stated, expected, remarks)
+        self._parsed = reader.parse([(Origin(_NAME), lambda: self._table)])[0]
+        if "source" in self._parsed.survey.layout.roles and "source" not in self._parsed.samples.names:
+            raise HarError("A live table needs its own columns for each sensor, not a column that names it.")
+        streams = {
+            name: each for take in reader.recordings([self._parsed]) for name, each in take.streams.items()
         }
+        self.head = Dataset([Recording(str(_NAME), streams)], notes=remarks.notes, warnings=remarks.doubts)
+        ordered = sorted(self._parsed.sensors, key=lambda sensor: not sensor.raw)
+        self._sensors = {sensor.name: sensor for sensor in ordered if sensor.name in streams}
         self._rows = self._damaged = 0
 
     def __iter__(self) -> Iterator[Rows]:
-        yield self._rows_of(self._first)
+        samples = self._parsed.samples
+        times = self._counted(len(samples)) if samples.times is None else samples.times
+        yield Rows(times, {name: samples.values[sensor.key] for name, sensor in self._sensors.items()})
         before = _HEAD_LINES
         for block in self._blocks:
             lines = block.splitlines(keepends=True)
@@ -70,11 +80,10 @@ class LiveTable:
         if not any(map(bytes.strip, lines)):
             return
         try:
-            doubts: list[str] = []
-            content = b"header\n" + as_utf8(_NAME, b"".join(lines))
-            cells = cells_of(_NAME, content, doubts, like=self._first, lines_before=before - 1)
-            if doubts:
-                raise HarError(doubts[0].partition(" The file")[0])
+            remarks = Remarks()
+            cells = self._table.parse(as_utf8(_NAME, b"".join(lines)), before, {}, remarks)
+            if remarks.doubts:
+                raise HarError("It is text, and no sample.")
             rows = self._rows_of(cells) if len(cells) else None
         except HarError as error:
             if half := len(lines) // 2:
@@ -88,30 +97,31 @@ class LiveTable:
             yield rows
 
     def _rows_of(self, cells: Cells) -> Rows:
-        if self._seconds_per_tick is None:
-            times = (self._rows + np.arange(len(cells))) / (self._rate or 1)
-        else:
-            times = raw_stamps(cells, self._layout.roles["time"]) * self._seconds_per_tick
-        values = {}
-        for sensor in self._layout.sensors:
-            if (stream := self._streams.get(sensor.name)) is not None:
-                factor = np.float32(units.factor_to_si(stream.kind, stream.recorded_unit))
-                values[sensor.name] = (
-                    np.stack([cells.numbers(c) for c in sensor.channels.values()], 1).astype(np.float32)
-                    * factor
-                )
-        self._rows += len(cells)
-        return Rows(times, values)
+        clock, factors = self._parsed.clock, self._parsed.factors
+        values = {
+            name: fill(np.empty((len(cells), len(sensor.channels)), np.float32), cells, sensor)
+            * np.float32(factors[sensor.key])
+            for name, sensor in self._sensors.items()
+        }
+        return Rows(
+            clock.to_seconds(clock.stamps(cells).copy()) if clock else self._counted(len(cells)), values
+        )
+
+    def _counted(self, rows: int) -> Times:
+        self._rows += rows
+        return self._parsed.survey.app.start + np.arange(self._rows - rows, self._rows) / (
+            self._parsed.rate or 1
+        )
 
 
-def _whole_lines(file: BufferedIOBase) -> Iterator[bytes]:
+def _whole_lines(file: io.BufferedIOBase) -> Iterator[bytes]:
     """Whatever has arrived, without waiting for a buffer to fill."""
     rest = b""
     while block := file.read1(_BLOCK_BYTES):
         lines, newline, rest = (rest + block).rpartition(b"\n")
         if newline:
             yield lines + newline
-        elif len(rest) > 16 * _BLOCK_BYTES:
-            raise HarError("Standard input has no line breaks. It must be a table with one sample a line.")
+        elif len(rest) > limits.LINE_BYTES:
+            raise line_too_long(_NAME)
     if rest:
         yield rest

@@ -1,75 +1,124 @@
 """A table's time column, to seconds."""
 
 import numpy as np
-import polars as pl
 
-from har_dl.data.clock import UNIX_SECONDS, Times
+from har_dl.config import ReadingConfig
+from har_dl.data.clock import UNIX_SECONDS, Times, some_steps
 from har_dl.messages import HarError
-from har_dl.sources.tables.columns import SECONDS_PER_TIME_UNIT
-from har_dl.sources.tables.delimited import Cells
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables import dates
+from har_dl.sources.tables.cells import Cells
 
-_YEAR_FIRST = ("%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f %#z")
-
-
-def raw_stamps(cells: Cells, column: int) -> Times:
-    """Numbers as they stand and dates as Unix seconds, NaN where missing."""
-    return cells.numbers(column) if cells.is_numeric(column) else _parse_dates(cells, column)
-
-
-def seconds_per_tick(
-    cells: Cells, column: int, stamps: Times, stated_unit: str | None, rate: float | None, notes: list[str]
-) -> float | None:
-    """What turns the column's `stamps` into seconds; None if `rate` must stand in for the clock."""
-    title = cells.header[column]
-    numeric = cells.is_numeric(column)
-    steps = np.abs(np.diff(stamps[np.isfinite(stamps)]))
-    if not (steps > 0).any():
-        if rate is None and len(cells) > 1:
-            raise HarError(
-                f"{cells.path}: time never advances in column '{title}'. Give the rate with --rate."
-            )
-        return None if rate else 1.0
-    step = float(np.median(steps[steps > 0]))
-    unit = stated_unit if numeric else "s"
-    if rate is not None:
-        for candidate in [unit] if unit else SECONDS_PER_TIME_UNIT:
-            if 2 / 3 < step * SECONDS_PER_TIME_UNIT[candidate] * rate < 3 / 2:
-                return SECONDS_PER_TIME_UNIT[candidate]
-        notes.append(f"Column '{title}' does not tick at the given {rate:g} Hz, and is not used.")
-        return None
-    if unit is None:
-        unit = _infer_unit(cells, title, stamps[np.isfinite(stamps)], step)
-        notes.append(f"Column '{title}' states no unit and was read as {unit}.")
-    return SECONDS_PER_TIME_UNIT[unit]
+TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_SLOW_UNITS = {"min": 1 / 60, "h": 1 / 3600, "d": 1 / dates.DAY}
+# A spreadsheet counts days from 1899-12-30; these are the years 2000 to 2100.
+_SPREADSHEET_DAYS, _SPREADSHEET_EPOCH = (36_526, 73_051), 25_569 * dates.DAY
+# With more than this share of rows on their neighbour's stamp, --rate is the better clock.
+_COARSE_SHARE = 0.3
 
 
-def _infer_unit(cells: Cells, title: str, stamps: Times, step: float) -> str:
-    """Units lie a factor of 1,000 apart, so only one of them gives a rate between 1 Hz and 1 kHz."""
-    typical = float(np.median(stamps))
-    for unit, seconds in SECONDS_PER_TIME_UNIT.items():
-        if UNIX_SECONDS[0] < typical * seconds < UNIX_SECONDS[1] and 1e-4 < step * seconds <= 1:
-            return unit
-    for unit, seconds in SECONDS_PER_TIME_UNIT.items():
-        if 1.001e-3 < step * seconds < 0.999:
-            return unit
-    raise HarError(
-        f"{cells.path}: column '{title}' advances by {step:g} a row, which does not tell its unit. Name the "
-        "unit in the header, as in 'time (s)' or 'time (ms)', or give the sampling rate with --rate."
-    )
+class Clock:
+    """`unit` is the stated one. `period` is after how many ticks the clock wraps around."""
 
-
-def _parse_dates(cells: Cells, column: int) -> Times:
-    """Year-first dates, or times of day. Day-first and month-first dates look alike, so they are refused."""
-    given = cells.columns[column]
-    text = given.str.replace(r"^(\d{4})[/.](\d\d?)[/.]", "${1}-${2}-").str.replace(r"(\d)T(\d)", "${1} ${2}")
-    text = text.str.replace(r"(:\d\d),(\d)", "${1}.${2}").str.replace(r"^(\d\d?:\d\d:)", "1970-01-01 ${1}")
-    text = text.set(~text.str.contains(r"^\d{4}-").fill_null(False), None)
-    nanoseconds = pl.select(
-        pl.coalesce(
-            text.str.to_datetime(form, time_unit="ns", strict=False).dt.epoch("ns") for form in _YEAR_FIRST
+    def __init__(
+        self,
+        head: Cells,
+        column: int,
+        stated: ReadingConfig,
+        unit: str | None,
+        order: str | None = None,
+        date_column: int | None = None,
+        period: float | None = None,
+    ) -> None:
+        self.column, self.numeric = column, head.is_numeric(column)
+        self._path, self._title = head.path, head.title(column)
+        self._unit = (stated.time_unit or unit) if self.numeric else "s"
+        self._rate, self._zone = stated.rate, dates.checked_zone(stated.timezone)
+        self._order, self._date_column = order, date_column
+        self._period = (
+            period if self.numeric or date_column is not None else dates.period_of(head.columns[column])
         )
-    ).to_series()
-    if (broken := nanoseconds.is_null() & given.is_not_null()).any():
-        problem = "is neither a number nor a date written as 2024-01-31 13:45:00.250"
-        raise cells.error_at(column, int(broken.arg_true()[0]), problem)
-    return (nanoseconds / 1e9).fill_null(np.nan).to_numpy()
+        self._last: float | None = None
+        self._ticks, self._origin = 1.0, 0.0
+
+    @property
+    def ticks_per_second(self) -> float:
+        return self._ticks
+
+    def stamps(self, cells: Cells) -> Times:
+        """Numbers as they stand and dates as Unix seconds, NaN where missing. Blocks come in order."""
+        if self.numeric:
+            stamps = np.asarray(cells.numbers(self.column), dtype=np.float64)
+        else:
+            stamps = dates.parse_dates(cells, self.column, self._order, self._zone, self._date_column)
+        if self._period and (known := np.isfinite(stamps)).any():
+            stamps, present = stamps.copy(), stamps[known]
+            steps = np.diff(present, prepend=present[0] if self._last is None else self._last)
+            stamps[known] = present - self._period * np.cumsum(np.round(steps / self._period))
+            self._last = float(stamps[known][-1])
+        return stamps
+
+    def to_seconds(self, stamps: Times) -> Times:
+        """In place, once `settle` has found the unit."""
+        if self._ticks != 1:
+            stamps /= self._ticks
+        if self._origin:
+            stamps -= self._origin
+        return stamps
+
+    def settle(self, stamps: Times, remarks: Remarks) -> bool:
+        """Find the unit. False if the column is no clock, and the stated rate must stand in."""
+        steps = np.abs(some_steps(stamps))
+        steps, rate = steps[np.isfinite(steps)], self._rate
+        if not (steps > 0).any():
+            if rate is None and len(stamps) > 1:
+                raise HarError(
+                    f"{self._path}: time never advances in column {self._title}. Give the rate with --rate."
+                )
+            self._ticks = TICKS_PER_SECOND.get(self._unit or unix_unit(float(stamps[0])) or "s", 1.0)
+            return rate is None
+        step, coarse = float(np.median(steps[steps > 0])), (steps == 0).mean() > _COARSE_SHARE
+        typical = float(np.nanmedian(stamps[:: max(1, len(stamps) // 1000)]))
+        if self._unit is None and _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and step < 1e-4:
+            remarks.note(f"Column {self._title} was read as a spreadsheet's days.")
+            self._ticks, self._origin = _SLOW_UNITS["d"], _SPREADSHEET_EPOCH
+            return True
+        dated = unix_unit(typical)
+        unit = self._unit or (dated if dated and 1e-5 < step / TICKS_PER_SECOND[dated] <= 1 else None)
+        if rate is not None:
+            ticks = TICKS_PER_SECOND | _SLOW_UNITS
+            fitting = [
+                each
+                for each in ([unit] if unit else TICKS_PER_SECOND)
+                if 2 / 3 < step / ticks[each] * rate < 1.5
+            ]
+            if not fitting and (coarse or unit is None):
+                remarks.note(f"Column {self._title} does not tick at the given {rate:g} Hz, and is not used.")
+                return False
+            if not fitting:
+                remarks.doubt(
+                    f"Column {self._title} is a clock that does not tick at the given {rate:g} Hz. The clock "
+                    "was used; to set it aside, rename its column to - with --columns."
+                )
+            unit = unit or fitting[0]
+        unit = unit or self._unit_by_step(step)
+        if self._unit is None:
+            remarks.note(f"Column {self._title} states no unit and was read as {unit}.")
+        self._ticks = (TICKS_PER_SECOND | _SLOW_UNITS)[unit]
+        return True
+
+    def _unit_by_step(self, step: float) -> str:
+        """Units lie a factor of 1,000 apart, so only one of them gives a rate between 1 Hz and 1 kHz."""
+        for unit, ticks in TICKS_PER_SECOND.items():
+            if 1.001e-3 < step / ticks < 0.999:
+                return unit
+        raise HarError(
+            f"{self._path}: column {self._title} advances by {step:g} a row, which does not tell its unit. "
+            "Give --time-unit s, ms, us or ns, or the sampling rate with --rate."
+        )
+
+
+def unix_unit(stamp: float) -> str | None:
+    """The unit in which `stamp` is a moment of this century."""
+    low, high = UNIX_SECONDS
+    return next((unit for unit, ticks in TICKS_PER_SECOND.items() if low < stamp / ticks < high), None)

@@ -1,0 +1,162 @@
+"""Numpy arrays to a data set: one long stream, or windows that are already cut."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from har_dl.config import ReadingConfig
+from har_dl.data.dataset import Dataset
+from har_dl.data.spellings import with_names_tidied
+from har_dl.messages import HarError
+from har_dl.sources.options import Expectation, checked
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables.columns import UNNAMED, unnamed_channels
+from har_dl.sources.tables.frames import FrameTable
+from har_dl.sources.tables.patterns import Origin
+from har_dl.sources.tables.reader import TableReader
+
+# Cut windows need no clock, but every stream has one.
+_NOMINAL_RATE = 50.0
+
+
+def from_arrays(
+    values: ArrayLike | Sequence[ArrayLike],
+    *,
+    labels: ArrayLike | None = None,
+    subjects: ArrayLike | None = None,
+    rate: float | None = None,
+    times: ArrayLike | None = None,
+    channels: Sequence[str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Dataset:
+    """A data set from a stream `[samples, channels]`, or from windows `[windows, samples, channels]`.
+
+    Windows may also be `[windows, channels, samples]`, or a list of arrays of different lengths. `labels`
+    and `subjects` have one entry for each sample or window, or one for all. `channels` are named as a
+    table's columns, such as `acc_x`, and `times` are in seconds.
+    """
+    stated = checked({"rate": rate, "units": units, "columns": channels, "time_unit": "s"})
+    remarks = Remarks()
+    dataset = read_arrays(
+        Origin(Path("arrays")), values, labels, subjects, times, stated, Expectation(), remarks
+    )
+    return with_names_tidied(replace(dataset, notes=remarks.notes, warnings=remarks.doubts))
+
+
+def read_arrays(
+    origin: Origin,
+    values: Any,
+    labels: ArrayLike | None,
+    subjects: ArrayLike | None,
+    times: ArrayLike | None,
+    stated: ReadingConfig,
+    expected: Expectation,
+    remarks: Remarks,
+    time_first: bool | None = None,
+) -> Dataset:
+    """`time_first` says that each window is `[samples, channels]`, where the caller knows."""
+    what, channels = origin.shown, stated.columns if isinstance(stated.columns, list) else None
+    cut = isinstance(values, list | tuple) and len(values) > 0 and np.ndim(values[0]) == 2
+    parts = [_numbers(each, what) for each in values] if cut else [_numbers(values, what)]
+    if not cut and parts[0].ndim == 3:
+        cut, parts = True, list(parts[0])
+    if cut:
+        if times is not None:
+            raise HarError(f"{what}: cut windows take a rate, and no times.")
+        parts = parts if time_first else _time_first(parts, channels, what, remarks)
+        if stated.rate is None:
+            stated = stated.model_copy(update={"rate": _NOMINAL_RATE})
+            remarks.doubt(
+                f"states no rate, so seconds are counted at {_NOMINAL_RATE:g} Hz. Give it with --rate.", what
+            )
+    elif parts[0].ndim == 1:
+        parts = [parts[0][:, None]]
+    if any(part.ndim != 2 or not part.size or part.shape[1] != parts[0].shape[1] for part in parts):
+        raise HarError(f"{what} needs values shaped [samples, channels] or [windows, samples, channels].")
+
+    joined, lengths = np.concatenate(parts), [len(part) for part in parts]
+    if channels is not None and len(channels) != joined.shape[1]:
+        raise HarError(f"{what} has {joined.shape[1]} channels, and {len(channels)} are named.")
+    columns = {f"channel {number}": column for number, column in enumerate(joined.T)}
+    names = dict(
+        zip(
+            columns,
+            channels or [f"{UNNAMED} #{each}" for each in unnamed_channels(len(columns))],
+            strict=True,
+        )
+    )
+    if channels is None:
+        remarks.doubt(
+            "its channels have no names, so they are one sensor of unknown kind. Name them, as in "
+            "acc_x, with --columns.",
+            what,
+        )
+    rows = np.repeat(np.arange(len(parts)), lengths) if cut else np.arange(len(joined))
+    frame = pl.DataFrame(columns | ({"recording": rows + 1} if cut else {}))
+    for role, given in (("label", labels), ("subject", subjects), ("time", times)):
+        if given is not None:
+            frame = frame.with_columns(_column(given, role, rows[-1] + 1, what).gather(rows).alias(role))
+    table = FrameTable(Path(what), frame.lazy())
+    reader = TableReader(
+        stated.model_copy(update={"columns": names, "pattern": None, "labels": None}), expected, remarks
+    )
+    recordings = reader.recordings(reader.parse([(origin, lambda: table)]))
+    if not cut:
+        return Dataset(recordings, name=origin.parts[-1])
+    assert stated.rate
+    if len(set(lengths)) > 1:
+        remarks.note(
+            f"its windows have {min(lengths)} to {max(lengths)} samples, and the shortest sets the length.",
+            what,
+        )
+    return Dataset(recordings, name=origin.parts[-1], default_window=(min(lengths) / stated.rate,) * 2)
+
+
+def _numbers(values: Any, what: str) -> NDArray[np.float32]:
+    try:
+        return np.asarray(values, dtype=np.float32)
+    except (ValueError, TypeError) as error:
+        raise HarError(f"{what} is no array of numbers ({error}).") from None
+
+
+def _time_first(
+    windows: list[NDArray[np.float32]], channels: Sequence[str] | None, what: str, remarks: Remarks
+) -> list[NDArray[np.float32]]:
+    if not windows:
+        raise HarError(f"{what} holds no window.")
+    rows, columns = ({window.shape[axis] for window in windows} for axis in (0, -1))
+    if channels is not None:
+        turned = columns != {len(channels)} and rows == {len(channels)}
+    else:
+        turned = len(rows) == 1 and (len(columns) > 1 or min(rows) < min(columns))
+    if turned:
+        remarks.note("each window was read as [channels, samples].", what)
+    return [window.T for window in windows] if turned else windows
+
+
+def _column(given: ArrayLike, role: str, count: int, what: str) -> pl.Series:
+    array = np.asarray(given)
+    if (
+        role == "label"
+        and array.ndim == 2
+        and array.shape[1] > 1
+        and np.isin(array, (0, 1)).all()
+        and (array.sum(1) == 1).all()
+    ):
+        array = array.argmax(axis=1)
+    array = np.repeat(array, count) if array.ndim == 0 else array[:, 0] if array.shape[1:] == (1,) else array
+    if array.shape != (count,):
+        raise HarError(
+            f"{what} needs one {role} for each of {count:,} samples or windows, not {list(array.shape)}."
+        )
+    if array.dtype.kind in "OSU":
+        texts = [
+            each.decode(errors="replace") if isinstance(each, bytes) else each for each in array.tolist()
+        ]
+        return pl.Series([None if each is None else str(each) for each in texts], dtype=pl.String)
+    return pl.Series(array.astype("datetime64[ns]") if array.dtype.kind == "M" else array)

@@ -1,0 +1,46 @@
+"""The user's own files in a folder, with the archives among them unpacked."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from har_dl.data.store import looks_like_store
+from har_dl.messages import HarError, listing
+from har_dl.sources import array_files
+from har_dl.sources.archives import files_under, is_archive, unpacked
+from har_dl.sources.tables import opening
+from har_dl.sources.tables.patterns import Origin, stem_of
+
+_SUFFIXES = (*opening.SUFFIXES, *array_files.SUFFIXES)
+
+
+def own_files(source: Path, place: Path, files: list[Path], stack: ExitStack) -> list[tuple[Path, Origin]]:
+    """`files` lie in `place`, which is `source` or its unpacked form. `stack` keeps what is unpacked."""
+    if place.is_file():
+        return [(place, Origin(source))]
+    found = list(_found(Origin(source), place, files, is_archive(source), stack))
+    if is_archive(source) and len(files) == 1 and not found:
+        return [(files[0], Origin(source))]
+    if not found:
+        stores = [file.name for file in files if looks_like_store(file)]
+        hint = f" To read a store in it, name that file: {listing(stores)}." if stores else ""
+        raise HarError(
+            f"{source} holds no table (such as .csv, .xlsx or .parquet) and no known data set.{hint}"
+        )
+    return found
+
+
+def _found(
+    origin: Origin, place: Path, files: list[Path], packed: bool, stack: ExitStack
+) -> Iterator[tuple[Path, Origin]]:
+    paths = [file.relative_to(place).parts for file in files]
+    # An archive often wraps all in one folder, or one file, of its own name.
+    wrapped = packed and all(stem_of(path[0]) == origin.parts[-1] for path in paths)
+    for file, path in zip(files, paths, strict=True):
+        names = [name for name, inner in zip(path, (*path[1:], ""), strict=True) if name != f"{inner}.gz"]
+        own = origin.inside(*names[wrapped:])
+        if is_archive(file):
+            inner = stack.enter_context(unpacked(file))
+            yield from _found(own, inner, files_under(inner), True, stack)
+        elif file.suffix.lower() in _SUFFIXES:
+            yield file, own

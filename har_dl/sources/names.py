@@ -1,0 +1,74 @@
+"""A column of subjects or labels, held as codes, and the labelled intervals that it gives."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from har_dl.data import clock
+from har_dl.data.recording import Interval
+
+MISSING = ["", "nan", "-nan", "na", "n/a", "#n/a"]
+
+
+@dataclass(frozen=True)
+class Names:
+    """Code 0 is no name."""
+
+    codes: NDArray[np.unsignedinteger[Any]]
+    texts: list[str | None]
+
+    def at(self, row: int) -> str | None:
+        return self.texts[int(self.codes[row])]
+
+
+class NameCollector:
+    """Takes a column block by block."""
+
+    def __init__(self) -> None:
+        self._numbering: dict[str | None, int] = {None: 0}
+        self._blocks = [np.empty(0, np.uint8)]
+
+    def add(self, column: pl.Series) -> "NameCollector":
+        if len(column):
+            runs, numbering = column.rle().struct.unnest(), self._numbering
+            names = tidy_names(runs["value"]).fill_null("")
+            mapping = {
+                name: numbering.setdefault(name or None, len(numbering))
+                for name in names.unique(maintain_order=True)
+            }
+            codes = names.replace_strict(mapping, return_dtype=pl.Int64).to_numpy()
+            self._blocks.append(
+                np.repeat(codes.astype(np.min_scalar_type(len(numbering))), runs["len"].to_numpy())
+            )
+        return self
+
+    def names(self) -> Names:
+        return Names(np.concatenate(self._blocks), list(self._numbering))
+
+
+def tidy_names(column: pl.Series) -> pl.Series:
+    # A data frame writes the integer 3 as 3.0 once the column has a hole.
+    names = (
+        column.cast(pl.String).str.strip_chars().str.replace(r"^(-?\d+)[.,]0$", "${1}").str.normalize("NFC")
+    )
+    return names.set(names.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+
+
+def label_intervals(column: Names | pl.Series, times: clock.Times) -> list[Interval]:
+    """Runs of one label, broken at gaps. `times` may repeat but not go back."""
+    labels = column if isinstance(column, Names) else NameCollector().add(column).names()
+    repeats = clock.where_steps(times, lambda steps: steps == 0)
+    rate = clock.measure_rate(np.delete(times, repeats) if len(repeats) else times)
+    limit = clock.gap_limit(rate)
+    gaps = {*clock.where_steps(times, lambda steps: steps > limit).tolist(), len(times)}
+    changes = (np.flatnonzero(labels.codes[1:] != labels.codes[:-1]) + 1).tolist()
+    intervals = []
+    for first, beyond in pairwise(sorted({0, *gaps, *changes})):
+        end = times[beyond - 1] + 1 / rate if beyond in gaps else times[beyond]
+        if (label := labels.at(first)) is not None and end > times[first]:
+            intervals.append(Interval(times[first], end, label))
+    return intervals

@@ -1,0 +1,43 @@
+"""What a reader inferred, doubted and left out. A remark that holds for many files is made once."""
+
+from collections import Counter
+
+from har_dl.messages import counted, listing
+
+_FILES_SHOWN = 4
+
+
+class Remarks:
+    def __init__(self) -> None:
+        self._notes: dict[str, dict[str, None]] = {}
+        self._doubts: dict[str, dict[str, None]] = {}
+        self._dropped: dict[str, Counter[str]] = {}
+
+    def note(self, text: str, file: object = "") -> None:
+        self._notes.setdefault(text, {})[str(file)] = None
+
+    def doubt(self, text: str, file: object = "") -> None:
+        self._doubts.setdefault(text, {})[str(file)] = None
+
+    def drop(self, count: int, reason: str, file: object) -> None:
+        if count:
+            self._dropped.setdefault(reason, Counter())[str(file)] += count
+
+    @property
+    def notes(self) -> list[str]:
+        return [_about(list(files), text) for text, files in self._notes.items()]
+
+    @property
+    def doubts(self) -> list[str]:
+        return [_about(list(files), text) for text, files in self._doubts.items()] + [
+            _about(list(counts), f"left out {counted(counts.total(), 'sample')} {reason}.")
+            for reason, counts in self._dropped.items()
+        ]
+
+
+def _about(files: list[str], text: str) -> str:
+    if files == [""]:
+        return text
+    # Exports have long names, of which one is enough to go by.
+    shown = _FILES_SHOWN if max(map(len, files)) < 50 else 1
+    return f"{listing(files, shown)}: {text}"

@@ -1,0 +1,59 @@
+"""A file, to the tables in it."""
+
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from har_dl.config import ReadingConfig
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables import workbooks
+from har_dl.sources.tables.cells import NoSamplesError, Table
+from har_dl.sources.tables.delimited import TextTable
+from har_dl.sources.tables.frames import PARQUET_SUFFIXES, parquet_table
+from har_dl.sources.text import NotTextError, opened
+
+_EXPORT_INSTEAD = {
+    ".cwa": "Axivity's binary format. In OmGui, export it as raw CSV.",
+    ".gt3x": "ActiGraph's binary format. In ActiLife, export it as raw CSV.",
+    ".agd": "ActiGraph's activity counts. In ActiLife, export the .gt3x as raw CSV.",
+    ".mat": "a MATLAB file. Save it with writetable as CSV, with a name for each column.",
+    ".bin": "a device's binary format. Convert it to CSV with the device's own software.",
+    ".fit": "Garmin's binary format. Convert its accelerometer records to CSV.",
+}
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log")
+SUFFIXES = (*TEXT_SUFFIXES, *workbooks.SUFFIXES, *PARQUET_SUFFIXES, *_EXPORT_INSTEAD)
+
+
+def tables_in(
+    path: Path, stated: ReadingConfig, remarks: Remarks
+) -> Iterator[tuple[str | None, Callable[[], Table]]]:
+    """Each table's sheet, if the file has several, and what opens it."""
+    suffix = path.suffix.lower()
+    with opened(path) as file:
+        start = file.read(4)
+    # Loggers give text the suffix .xls, so that Excel opens it.
+    if suffix in workbooks.SUFFIXES and start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        sheets = [(name, text) for name, text in workbooks.sheets_of(path) if text.strip()] or [("", b"")]
+        for name, text in sheets:
+            shown = Path(f"{path}, sheet '{name}'") if len(sheets) > 1 else path
+            content = partial(io.BytesIO, text)
+            yield (
+                name if len(sheets) > 1 else None,
+                partial(TextTable, shown, content, stated, remarks, workbooks.SEPARATOR),
+            )
+    elif suffix in PARQUET_SUFFIXES or start == b"PAR1":
+        yield None, partial(parquet_table, path)
+    else:
+        yield None, partial(_text_table, path, stated, remarks)
+
+
+def _text_table(path: Path, stated: ReadingConfig, remarks: Remarks) -> Table:
+    if instead := _EXPORT_INSTEAD.get(path.suffix.lower()):
+        raise NoSamplesError(path, f"cannot be read: it is {instead}", worrying=True)
+    try:
+        return TextTable(path, partial(opened, path), stated, remarks)
+    except NotTextError:
+        raise NoSamplesError(
+            path, "is not a text file. Export the data as CSV in UTF-8.", worrying=True
+        ) from None

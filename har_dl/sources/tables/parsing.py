@@ -1,0 +1,123 @@
+"""One table, to its sensors and samples. Units are settled later, with the other tables in view."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from har_dl.config import ReadingConfig
+from har_dl.data import units
+from har_dl.messages import HarError, listing
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables import dates, vocabulary
+from har_dl.sources.tables.apps import App, recognise
+from har_dl.sources.tables.cells import Table
+from har_dl.sources.tables.columns import Layout, SensorColumns, find_layout
+from har_dl.sources.tables.patterns import Origin
+from har_dl.sources.tables.samples import Samples, read_samples
+from har_dl.sources.tables.timestamps import Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Surveyed:
+    """A table of which only the head has been read."""
+
+    table: Table
+    origin: Origin
+    app: App
+    layout: Layout
+
+    def date_texts(self, whole: bool = False) -> Iterator[pl.Series]:
+        column = self.layout.roles.get("date", self.layout.roles.get("time"))
+        if column is not None and dates.needs_order(self.table.head.columns[column]):
+            yield from (
+                cells.columns[column] for cells in (self.table.blocks({}) if whole else [self.table.head])
+            )
+
+
+@dataclass(eq=False)
+class Parsed:
+    """`samples.times` are seconds; where there are none, rows come at `rate`. `factors` led to SI units."""
+
+    survey: Surveyed
+    sensors: list[SensorColumns]
+    samples: Samples
+    clock: Clock | None
+    rate: float | None
+    factors: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def file(self) -> str:
+        return self.survey.origin.shown
+
+
+def survey(table: Table, origin: Origin, stated: ReadingConfig, remarks: Remarks) -> Surveyed:
+    app = recognise(table, remarks)
+    return Surveyed(table, origin, app, find_layout(table, app, stated, remarks))
+
+
+def parse(
+    surveyed: Surveyed, stated: ReadingConfig, date_order: str | None, remarks: Remarks
+) -> list[Parsed]:
+    table, app, layout = surveyed.table, surveyed.app, surveyed.layout
+    if app.name:
+        remarks.note(f"Recognised the export of {app.name}.")
+    if layout.unused:
+        remarks.note(f"Columns not used: {listing(layout.unused)}.")
+    clock, rate = None, app.rate or stated.rate
+    if (column := layout.roles.get("time")) is not None:
+        order = stated.dates or app.dates or dates.shown_order(surveyed.date_texts()) or date_order
+        clock = Clock(
+            table.head, column, stated, layout.time_unit, order, layout.roles.get("date"), app.clock_period
+        )
+    elif rate is None:
+        columns = f" Its columns: {listing(table.head.header)}." if any(table.head.header) else ""
+        raise HarError(
+            f"{table.path} has no time column. Give the sampling rate with --rate, "
+            f"or name the time column with --columns NAME=time.{columns}"
+        )
+    samples = read_samples(table, layout, clock, app.false_rows)
+    if clock and samples.times is not None:
+        if clock.settle(samples.times, remarks):
+            clock.to_seconds(samples.times)
+        else:
+            clock, samples = None, replace(samples, times=None, lines=np.arange(len(samples)))
+    parsed = Parsed(surveyed, [_described(each, surveyed) for each in layout.sensors], samples, clock, rate)
+    return _parted_by_sensor(parsed) or [parsed]
+
+
+def _described(sensor: SensorColumns, surveyed: Surveyed) -> SensorColumns:
+    """With what the file's name and place tell."""
+    origin, app = surveyed.origin, surveyed.app
+    sensor = replace(sensor)
+    if sensor.guessed:
+        names = [origin.fields["sensor"]] if "sensor" in origin.fields else origin.parts[::-1][:2]
+        told = [found for found in map(vocabulary.kind_in, names) if found[0] != units.UNKNOWN]
+        sensor.kind, sensor.raw = told[0] if told else (units.UNKNOWN, False)
+        sensor.kind = app.kind or sensor.kind
+        if "sensor" in origin.fields and not told:
+            sensor.name = "_".join(vocabulary.words_of(names[0])) or sensor.name
+    if placement := "_".join(vocabulary.words_of(origin.fields.get("placement", app.placement))):
+        sensor.placement = "_".join(filter(None, (placement, sensor.placement)))
+        sensor.name = sensor.name if sensor.name == vocabulary.ANONYMOUS else f"{placement}_{sensor.name}"
+    return sensor
+
+
+def _parted_by_sensor(parsed: Parsed) -> list[Parsed]:
+    """Where a column says which sensor each row's x, y and z are from, a table for each."""
+    samples, bare = parsed.samples, [each for each in parsed.sensors if each.guessed]
+    if not bare or (source := samples.names.get("source")) is None:
+        return []
+    kinds = {code: vocabulary.kind_in(text) for code, text in enumerate(source.texts) if text}
+    samples = replace(samples, names={role: each for role, each in samples.names.items() if role != "source"})
+    return [
+        replace(
+            parsed,
+            sensors=[replace(bare[0], kind=kind, raw=raw)],
+            samples=samples[source.codes == code],
+            factors={},
+        )
+        for code, (kind, raw) in kinds.items()
+        if kind != units.UNKNOWN
+    ]
