@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from har_dl.config import Config, SensorConfig
 from har_dl.files import StrPath
-from har_dl.messages import HarError, listing
+from har_dl.messages import HarError, listing, log
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -95,13 +95,27 @@ def read_yaml(path: Path) -> Mapping[str, Any]:
     if not path.is_file():
         hint = " To train on data there, use --data." if path.exists() else ""
         raise HarError(f"There is no config file at {path}.{hint}")
-    content = _parse_yaml(path.read_bytes(), str(path))
+    content = _parse_yaml(_as_typed(path), str(path))
     if content is not None and not isinstance(content, dict):
         raise HarError(f"{path} is not a config of `key: value` lines. If it holds data, use --data.")
     return content or {}
 
 
-def _parse_yaml(text: str | bytes, origin: str) -> Any:
+def _as_typed(path: Path) -> str:
+    """The text as its writer saw it: editors save code pages and tabs, and pages paste no-break spaces."""
+    content = path.read_bytes()
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            log.warning(f"{path} is not UTF-8, so it was read as Windows-1252. Check any accented names.")
+    return re.sub(
+        r"(?m)^[ \t\u00a0]+|(?<=:)[\t\u00a0]", lambda gap: gap[0].expandtabs(4).replace("\u00a0", " "), text
+    )
+
+
+def _parse_yaml(text: str, origin: str) -> Any:
     try:
         return yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:

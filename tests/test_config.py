@@ -75,3 +75,9 @@ def test_a_bad_file_names_the_cause(tmp_path, text, message):
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs_load_and_set_something(path):
     assert load_config(path) != load_config()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_config_reads_as_it_looked_in_the_editor(tmp_path, encoding):
+    (tmp_path / "c.yaml").write_bytes("data:\r\n\tsource:\u00a0données.csv\r\n".encode(encoding))
+    assert load_config(tmp_path / "c.yaml").data.source == ["données.csv"]

@@ -4,13 +4,14 @@ import io
 import re
 import shlex
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import har_dl
 from har_dl.cli.app import main
-from tests.generated import write_table
+from tests.generated import session, write_table
 
 DOCS = Path(__file__).parents[1] / "docs"
 BRIEF = ["--epochs", "1", "--set", "window.train_step=5"]
@@ -37,3 +38,27 @@ def test_a_pages_examples_run(page, made, monkeypatch, capsys):
             assert stop.value.code == 0
         assert capsys.readouterr().out
     assert Path(made).exists()
+
+
+def test_the_way_from_exports_to_a_tuned_model_runs(capsys):
+    def export(path, recording):
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("Metadata.csv", "version,platform\n3,android")
+            for sensor, file in (("acc", "TotalAcceleration.csv"), ("gyro", "Gyroscope.csv")):
+                stream = recording.streams[sensor]
+                rows = zip(stream.times, stream.values.tolist(), strict=True)
+                lines = (f"{17 * 10**17 + round(t * 1e9)},{t},{z},{y},{x}" for t, (x, y, z) in rows)
+                archive.writestr(file, "\n".join(["time,seconds_elapsed,z,y,x", *lines]))
+
+    for number, folder in enumerate(("exports/ana", "exports/ben", "exports/cy", "exports/di", "newcomer")):
+        for activity in ("walk", "rest"):
+            export(f"{folder}/{activity}_1.zip", session(number, [activity], seconds=30))
+    export("today.zip", session("new", ["rest", "walk"]))
+    for line in re.findall(r"(?m)^har-dl (.*)", (DOCS / "your-data.md").read_text()):
+        arguments = shlex.split(line)
+        with pytest.raises(SystemExit) as stop:
+            main(arguments + {"train": ["--epochs", "8"], "crossval": BRIEF}.get(arguments[0], []))
+        assert stop.value.code == 0, capsys.readouterr().err
+    activities = [row.split(",")[2] for row in Path("timeline.csv").read_text().split()[1:]]
+    assert activities == ["rest", "walk"]

@@ -1,5 +1,6 @@
 """One name spelled in several ways."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,6 +9,8 @@ from dataclasses import replace
 from har_dl.data.classes import relabelled
 from har_dl.data.dataset import Dataset
 from har_dl.messages import listing
+
+_REMEDY = "If they are one, spell them alike."
 
 
 def with_names_tidied(dataset: Dataset, known_labels: Sequence[str] = ()) -> Dataset:
@@ -30,13 +33,13 @@ def with_names_tidied(dataset: Dataset, known_labels: Sequence[str] = ()) -> Dat
             notes.append(
                 f"Label {quoted} differs from '{target}' only in case or spaces, and was merged with it."
             )
-    people = defaultdict(list)
-    for subject in dataset.subjects:
-        people[_plain(subject).rstrip(".")].append(subject)
+    labels = [label for label in dataset.labels if label not in target_of]
     doubts = [
-        f"Subjects {listing(names)} count as different people. If they are one, spell them alike."
-        for names in people.values()
-        if len(names) > 1
+        *(
+            f"Subjects {names} count as different people. {_REMEDY}"
+            for names in _lookalikes(dataset.subjects)
+        ),
+        *(f"Labels {names} count as different classes. {_REMEDY}" for names in _lookalikes(labels)),
     ]
     return replace(
         dataset,
@@ -46,6 +49,14 @@ def with_names_tidied(dataset: Dataset, known_labels: Sequence[str] = ()) -> Dat
         notes=[*dataset.notes, *notes],
         warnings=list(dict.fromkeys([*dataset.warnings, *doubts])),
     )
+
+
+def _lookalikes(names: Sequence[str]) -> list[str]:
+    groups = defaultdict(list)
+    for name in names:
+        plain = _plain(name).strip(".,;")
+        groups[plain.lstrip("0") if plain.isdigit() else re.sub(r"(?<=\D)[-_](?=\D)", "", plain)].append(name)
+    return [listing(group) for group in groups.values() if len(group) > 1]
 
 
 def _plain(name: str) -> str:

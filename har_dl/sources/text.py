@@ -90,7 +90,10 @@ def _encoding_of(path: Path, start: bytes, stated: str | None) -> str | None:
             raise HarError(f"Unknown encoding '{stated}'. Name one such as utf-8, cp1250 or gbk.") from None
         return stated
     sample = start[:4096]
-    if b"\0" not in sample:
+    # A logger that loses power pads its file with zeros.
+    if (text := sample.rstrip(b"\0")) and text.count(0) <= len(text) // 1000:
+        return None
+    if not sample:
         return None
     for encoding, high, low in (
         ("utf-16-le", sample[1::2], sample[::2]),
@@ -107,6 +110,11 @@ def _from_code_page(path: Path, block: bytes, remarks: Remarks | None) -> bytes:
     try:
         block.decode()
     except UnicodeDecodeError:
+        text = block.decode(errors="replace")
+        if (len(block) - len(text)) > text.count("\ufffd"):
+            if remarks:
+                remarks.doubt("has bytes that are not UTF-8, as the rest is. They read as \ufffd.", path.name)
+            return text.encode()
         if remarks:
             remarks.doubt(
                 "not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.", path.name

@@ -202,3 +202,16 @@ def test_input_past_a_limit_is_refused(monkeypatch):
         archive.writestr("t.csv", b"0" * (1 << 23))
     with pytest.raises(HarError, match="unpacks to more than"):
         har_dl.read("t.zip")
+
+
+def test_stamps_in_whole_seconds_still_part_the_takes():
+    rows = [f"2024-01-31 13:{minute}:0{n // 20},{n},0,9.8" for minute in (10, 30) for n in range(100)]
+    dataset = read_text("time,ax,ay,az", *rows, rate=20)
+    assert [len(each.streams["acc"]) for each in dataset.recordings] == [100, 100]
+
+
+def test_a_stray_byte_and_padding_spoil_nothing_else():
+    rows = "".join(f"Jörg,{n / 50},0,0,9.8\n" for n in range(9)).encode()
+    Path("t.csv").write_bytes(b"# \xff\nsubject,time,ax,ay,az\n" + rows + bytes(512))
+    dataset = har_dl.read("t.csv")
+    assert (dataset.subjects, len(only_stream(dataset))) == (["Jörg"], 9)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from har_dl.config import ReadingConfig
 from har_dl.data import units
+from har_dl.data.clock import Times
 from har_dl.messages import HarError, listing
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import dates, vocabulary
@@ -17,6 +19,8 @@ from har_dl.sources.tables.columns import Layout, SensorColumns, find_layout
 from har_dl.sources.tables.patterns import Origin
 from har_dl.sources.tables.samples import Samples, read_samples
 from har_dl.sources.tables.timestamps import Clock
+
+_LEAP_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +86,16 @@ def parse(
         if clock.settle(samples.times, remarks):
             clock.to_seconds(samples.times)
         else:
-            clock, samples = None, replace(samples, times=None, lines=np.arange(len(samples)))
+            clock, samples = None, replace(samples, times=None, lines=_lines_parted_at_leaps(samples.times))
     parsed = Parsed(surveyed, [_described(each, surveyed) for each in layout.sensors], samples, clock, rate)
     return _parted_by_sensor(parsed) or [parsed]
+
+
+def _lines_parted_at_leaps(stamps: Times) -> NDArray[np.int64]:
+    """A clock too coarse for samples still shows where a take ends."""
+    steps = np.diff(stamps, prepend=stamps[:1])
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0
+    return np.arange(len(stamps)) + np.cumsum(np.abs(steps - usual / 2) > _LEAP_STEPS * usual)
 
 
 def _described(sensor: SensorColumns, surveyed: Surveyed) -> SensorColumns:

@@ -80,7 +80,7 @@ def _counted_runs(group: Samples, table: Parsed, remarks: Remarks) -> Iterator[S
     jumps = np.flatnonzero(np.diff(group.lines) > 1) + 1
     runs = _parted(group, jumps) if len(jumps) < _SCATTERED_SHARE * len(group) else [group]
     if len(runs) > 1:
-        remarks.note("With no clock, a blank line or another's rows start a new recording.")
+        remarks.note("With no clock, a blank line, a leap in time or another's rows start a new recording.")
     for run in runs:
         yield replace(run, times=table.survey.app.start + np.arange(len(run)) / table.rate)
 
