@@ -165,6 +165,7 @@ def cascade(
     folds: Split = 5,
     patience: Count = 3,
     max_layers: Count = 20,
+    by_subject: bool = True,  # read by the fitting, which knows the subjects
 ) -> Estimator:
     """Layers of XGBoost, two forests and softmax regression, each fed the probabilities of the last."""
     makers = {

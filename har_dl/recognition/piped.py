@@ -19,12 +19,12 @@ from har_dl.sources.tables.live import LiveTable
 def predict_piped(
     recognizer: Recognizer,
     file: BufferedIOBase,
-    reading: ReadingOptions,
+    reading: ReadingOptions | None = None,
     smooth: float | None = None,
     unknown_below: float | None = None,
 ) -> Iterator[list[Prediction]]:
     spec = recognizer.card.inputs
-    table = LiveTable(file, checked(reading), expectation_of(recognizer))
+    table = LiveTable(file, checked(reading or {}), expectation_of(recognizer))
     tell_about(table.head)
     tell_if_unfamiliar(recognizer, table.head)
     streams, matched = table.head.recordings[0].streams, match_streams(table.head.recordings[0], spec)

@@ -42,7 +42,10 @@ def fit_classical(
 
     model, extras = pipeline["model"], {}
     if isinstance(model, CascadeClassifier):
-        model.verbose, extras["model__groups"] = progress, _groups(windows)
+        model.verbose, extras["model__groups"] = (
+            progress,
+            _groups(windows) if settings["by_subject"] else None,
+        )
     if config.training.class_weights == "balanced":
         if has_fit_parameter(model, "sample_weight"):
             extras["model__sample_weight"] = compute_sample_weight("balanced", windows.labels)

@@ -178,7 +178,7 @@ def test_a_piped_table_in_any_blocks_equals_the_file(trained, tmp_path, caplog):
         def read1(self, size):
             return self.read(self.tell() % 9000 + 1)
 
-    found = itertools.chain(*predict_piped(trained.recognizer, Trickle(file.read_bytes()), {}))
+    found = itertools.chain(*predict_piped(trained.recognizer, Trickle(file.read_bytes())))
     (expected,) = har_dl.predict(trained.recognizer, file)
     np.testing.assert_allclose([each.probabilities for each in found], expected.probabilities, atol=1e-4)
     lines = file.read_bytes().splitlines(keepends=True)
