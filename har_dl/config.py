@@ -118,8 +118,10 @@ class TrainingConfig(Section):
     class_weights: Literal["none", "balanced"] = "none"
     patience: Count = 10
     refit: bool = True
+    refit_from: Literal["fit", "scratch"] = "fit"
     precision: Literal["auto", "32", "bf16", "16"] = "auto"
     deterministic: bool = False
+    compile: bool = False
 
     @model_validator(mode="before")
     @classmethod

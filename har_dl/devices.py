@@ -35,6 +35,13 @@ def choose_device(name: str = "auto") -> torch.device:
     return torch.device("cuda", index)
 
 
+def worker_device(name: str, number: int) -> str:
+    """Workers take the GPUs in turn, unless one is named."""
+    if choose_device(name).type != "cuda" or ":" in name:
+        return name
+    return f"cuda:{number % torch.cuda.device_count()}"
+
+
 @contextmanager
 def explaining_memory_errors() -> Iterator[None]:
     try:

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 from filelock import FileLock, Timeout
 
 from har_dl.comparison.variants import Variant
-from har_dl.experiments.planning import Plan, PlanParcel, digest
+from har_dl.devices import worker_device
+from har_dl.experiments.parcels import PlanParcel
+from har_dl.experiments.planning import Plan, digest
 from har_dl.experiments.protocol_runs import settings_that_matter
 from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
@@ -20,7 +22,6 @@ from har_dl.messages import check_format_version, collected_warnings, log, quiet
 from har_dl.processes import Child, children
 from har_dl.reports.comparison import Cell
 from har_dl.reports.metrics import compute_scores
-from har_dl.studies.workers import worker_device
 from har_dl.training.phase import Surroundings
 
 VERSION = 1
@@ -81,8 +82,7 @@ def run_jobs(plan: Plan, jobs: list[Job], progress: bool) -> None:
 
 
 def _serve(parcel: PlanParcel, jobs: list[Job], device: str, progress: bool) -> None:
-    plan = parcel.open()
-    _work(replace(plan, given=plan.given.model_copy(update={"device": device})), jobs, progress)
+    _work(parcel.open_on(device), jobs, progress)
 
 
 def _work(plan: Plan, jobs: list[Job], progress: bool) -> None:

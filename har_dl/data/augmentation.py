@@ -33,19 +33,22 @@ class Augmenter:
         seconds = self._uniform(len(starts), 1, generator=generator) * (back + ahead) - back
         return (starts + (seconds * self.rates).round().long()).clamp(earliest, latest)
 
-    def turn_and_scale(self, batch: dict[str, Tensor], generator: Generator) -> dict[str, Tensor]:
-        """Give the sensors of one placement one rotation and one gain per window."""
-        changed = dict(batch)
+    def draw_turns(self, count: int, generator: Generator) -> dict[str, Tensor]:
+        """One rotation and one gain per window, shared by the sensors of a placement."""
+        turns = {}
         for placement in dict.fromkeys(sensor.placement for sensor in self.motion_sensors):
-            sensors = [sensor for sensor in self.motion_sensors if sensor.placement == placement]
-            count = len(batch[sensors[0].name])
-            gain = 1 + self.config.scaling * self._normal(count, 1, 1, generator=generator)
-            matrices = self._rotations(count, generator) * gain if self.config.rotation else None
-            for sensor in sensors:
-                signal = batch[sensor.name]
-                turns = matrices is not None and len(sensor.channels) == 3
-                changed[sensor.name] = signal @ matrices if turns else signal * gain  # type: ignore[operator]
-        return changed
+            gains = 1 + self.config.scaling * self._normal(count, 1, 1, generator=generator)
+            matrices = self._rotations(count, generator) * gains if self.config.rotation else gains
+            for sensor in self.motion_sensors:
+                if sensor.placement == placement:
+                    turns[sensor.name] = matrices if len(sensor.channels) == 3 else gains
+        return turns
+
+    def turned(self, batch: dict[str, Tensor], turns: dict[str, Tensor], rows: slice) -> dict[str, Tensor]:
+        return batch | {
+            name: batch[name] @ turn[rows] if turn.shape[1] == 3 else batch[name] * turn[rows]
+            for name, turn in turns.items()
+        }
 
     def add_noise(self, batch: dict[str, Tensor], generator: Generator) -> dict[str, Tensor]:
         if not self.config.noise:

@@ -66,11 +66,14 @@ class Batches:
         mine = self._shuffled(epoch, generator) if self.shuffle else slice(self.rank, None, self.ranks)
         starts, labels = starts[mine], labels[mine]
         batches = [slice(n * self.batch_size, (n + 1) * self.batch_size) for n in range(len(self))]
+        # Drawn for the whole pass, because a batch's time goes into launching its small operations.
+        turns = augmenter.draw_turns(len(starts), generator) if augmenter else {}
+        normalized = self.normalizer and self.normalizer.tiled(windows.lengths)
         for rows, inputs in zip(batches, windows.fetch(starts, batches), strict=True):
             if augmenter:
-                inputs = augmenter.turn_and_scale(inputs, generator)
-            if self.normalizer is not None:
-                inputs = self.normalizer(inputs)
+                inputs = augmenter.turned(inputs, turns, rows)
+            if normalized:
+                inputs = normalized(inputs)
             if augmenter:
                 inputs = augmenter.add_noise(inputs, generator)
             yield Batch(inputs, labels[rows])

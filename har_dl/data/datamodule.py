@@ -10,7 +10,7 @@ from har_dl.config import Config
 from har_dl.config_loading import load_config
 from har_dl.data.batches import Batches
 from har_dl.data.dataset import Dataset
-from har_dl.data.inputs import InputNeeds, derive_inputs
+from har_dl.data.inputs import InputNeeds, InputSpec, derive_inputs
 from har_dl.data.normalization import Normalizer
 from har_dl.data.parts import own_windows
 from har_dl.data.resident import DeviceWindows, place
@@ -37,13 +37,14 @@ class WindowDataModule(LightningDataModule):
         *,
         _needs: InputNeeds | None = None,
         _cache: ColumnCache | None = None,
+        _like: "WindowDataModule | None" = None,
     ) -> None:
         super().__init__()
         self._config = config if isinstance(config, Config) else load_config(config)
-        self.spec = derive_inputs(train, self._config, _needs)
+        self.spec: InputSpec = _like.spec if _like else derive_inputs(train, self._config, _needs)
         self.train_windows = training_windows(train, self.spec, self._config, _cache, fill_an_epoch=True)
         self.classes = self.train_windows.classes
-        self.normalizer = Normalizer.fitted(self.train_windows)
+        self.normalizer: Normalizer = _like.normalizer if _like else Normalizer.fitted(self.train_windows)
         held_out = flatten(validation.recordings if validation else [], self.spec, _cache)
         self.validation_windows = own_windows(validation, labelled_windows(held_out, self.classes))
         self.first_epoch = 0

@@ -1,5 +1,6 @@
 """Per-channel standardisation, fitted on training windows and saved with the weights."""
 
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -47,15 +48,14 @@ class Normalizer(nn.Module):
         return normalizer
 
     def forward(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        return self.tiled([batch[name].shape[1] for name in self.widths])(batch)
+
+    def tiled(self, lengths: Sequence[int]) -> Callable[[dict[str, Tensor]], dict[str, Tensor]]:
+        """`forward` for windows of these lengths. Broadcast over a few channels, the CPU cannot vectorise."""
         widths = list(self.widths.values())
-        parts = zip(self.widths, self.mean.split(widths), self.std.split(widths), strict=True)
-        return {name: _standardized(batch[name], mean, std) for name, mean, std in parts}
-
-
-def _standardized(signal: Tensor, mean: Tensor, std: Tensor) -> Tensor:
-    # Tiled over time: broadcast over a few channels, the CPU's inner loop is too short to vectorise.
-    length = signal.shape[1]
-    return (signal - mean.repeat(length, 1)).div_(std.repeat(length, 1))
+        parts = zip(self.widths, self.mean.split(widths), self.std.split(widths), lengths, strict=True)
+        tiles = [(name, mean.repeat(length, 1), std.repeat(length, 1)) for name, mean, std, length in parts]
+        return lambda batch: {name: (batch[name] - mean).div_(std) for name, mean, std in tiles}
 
 
 def _covered_rows(starts: np.ndarray, length: int) -> list[slice]:

@@ -19,7 +19,6 @@ from har_dl.data.parts import Role, Split
 from har_dl.data.selection import check_subjects_are_named, classes_by_subject, with_sensors
 from har_dl.data.settings import with_data_defaults
 from har_dl.data.splits import PROTOCOLS, find_protocol, make_splits
-from har_dl.data.store import looks_like_store
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, natural_order, quietly, unknown
 from har_dl.models import own
@@ -96,27 +95,6 @@ class Plan:
             settings,
         )
         return replace(self, given=given, config=_resolved(given, self.dataset, self.protocol, self.classes))
-
-
-class PlanParcel:
-    """A plan for another process, which reads a store for itself rather than be sent its samples."""
-
-    def __init__(self, plan: Plan) -> None:
-        sources = plan.config.data.source
-        self._in_store = len(sources) == 1 and looks_like_store(Path(sources[0]))
-        self._names = {recording.name for recording in plan.dataset.recordings}
-        self._plan = replace(plan, dataset=Dataset([]) if self._in_store else plan.dataset, _cleaned={})
-        self._networks = own.classes_without_a_file()
-
-    def open(self) -> Plan:
-        own.adopt(self._networks)
-        if not self._in_store:
-            return self._plan
-        data = self._plan.config.data
-        with quietly():
-            dataset = merge_classes(read_sources(data.source, data), data.merge)
-        kept = [each for each in dataset.recordings if each.name in self._names]
-        return replace(self._plan, dataset=replace(dataset, recordings=kept))
 
 
 def config_from(source: ConfigSource, options: Options) -> Config:

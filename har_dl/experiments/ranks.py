@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from har_dl.data.parts import Split
-from har_dl.experiments.planning import Plan, PlanParcel
+from har_dl.experiments.parcels import PlanParcel
+from har_dl.experiments.planning import Plan
 from har_dl.messages import quietly
 from har_dl.models.registry import is_classical
 from har_dl.processes import Child, children

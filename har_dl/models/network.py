@@ -26,5 +26,9 @@ class Network(nn.Module):
     def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
         return self.head(self.embed(batch))
 
+    def member_logits(self, batch: Mapping[str, Tensor]) -> Tensor:
+        """`[members, batch, classes]`, whose mean is `forward`. Each member is trained on its own loss."""
+        return self(batch)[None]
+
     def prepare(self, batches: Iterable[Mapping[str, Tensor]]) -> None:
         """Before training, fit whatever is not learned by gradient to the training windows."""

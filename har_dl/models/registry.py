@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from torch import nn
 
-from har_dl.classical.registry import ESTIMATORS, shared_fields
+from har_dl.classical.registry import ESTIMATORS, maker_of, shared_fields
 from har_dl.config import ModelConfig
 from har_dl.data.inputs import InputNeeds
 from har_dl.messages import HarError, listing, unknown
@@ -21,6 +21,7 @@ from har_dl.models.dnn import Dnn
 from har_dl.models.ds_cnn import DsCnn
 from har_dl.models.ds_cnn_bilstm import DsCnnBiLstm
 from har_dl.models.ds_cnn_lstm import DsCnnLstm
+from har_dl.models.ensemble import Ensemble
 from har_dl.models.layers import WindowTooShortError
 from har_dl.models.lstm import Lstm
 from har_dl.models.network import Network, Shapes
@@ -29,6 +30,7 @@ from har_dl.models.transformer import Transformer
 
 NETWORKS: dict[str, type[Network]] = {
     "default": DefaultNetwork,
+    "ensemble": Ensemble,
     "cnn1d": Cnn1d,
     "cnn-lstm": CnnLstm,
     "ds-cnn": DsCnn,
@@ -80,7 +82,7 @@ def setting_names(name: str) -> list[str]:
 
 def _setting_fields(name: str) -> Fields:
     if is_classical(name):
-        return shared_fields(name) | setting_fields(ESTIMATORS[name][0], skip=())
+        return shared_fields(name) | setting_fields(maker_of(name), skip=())
     network = network_class(name)
     return setting_fields(network, skip=DATA_ARGUMENTS if takes_one_tensor(network) else _BESIDE_SHAPES)
 

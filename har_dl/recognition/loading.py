@@ -5,14 +5,12 @@ from pathlib import Path
 import torch
 from torch import nn
 
-from har_dl.classical.storing import from_bytes
 from har_dl.data.normalization import Normalizer
 from har_dl.devices import choose_device
 from har_dl.files import StrPath
 from har_dl.messages import HarError
 from har_dl.models.own import vouched_for
 from har_dl.models.registry import NETWORKS, build_network
-from har_dl.recognition.classical import PIPELINE, ClassicalRecognizer
 from har_dl.recognition.model_file import read_model_file
 from har_dl.recognition.neural import ANCHORS, NeuralRecognizer
 from har_dl.recognition.recognizer import Recognizer
@@ -23,6 +21,10 @@ def load_recognizer(path: StrPath, device: str, network: str | type | None) -> R
     card, weights = read_model_file(path)
     recognizer: Recognizer
     if card.kind == "classical":
+        # A network's user should not wait for scikit-learn.
+        from har_dl.classical.storing import from_bytes
+        from har_dl.recognition.classical import PIPELINE, ClassicalRecognizer
+
         recognizer = ClassicalRecognizer(
             card, from_bytes(weights[PIPELINE].tobytes(), f"The model {path}"), chosen
         )

@@ -5,18 +5,18 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import optuna
-import torch
 from optuna.trial import TrialState
 
 from har_dl.data.parts import Split
-from har_dl.devices import choose_device
-from har_dl.experiments.planning import Plan, PlanParcel
+from har_dl.devices import worker_device
+from har_dl.experiments.parcels import PlanParcel
+from har_dl.experiments.planning import Plan
 from har_dl.experiments.run_folder import TENSORBOARD_NAME
 from har_dl.messages import collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
@@ -68,13 +68,6 @@ def run_trials(plan: Plan, job: Assignment, space: Space, ledger: Ledger) -> Non
             return
 
 
-def worker_device(name: str, number: int) -> str:
-    """Workers take the GPUs in turn, unless one is named."""
-    if choose_device(name).type != "cuda" or ":" in name:
-        return name
-    return f"cuda:{number % torch.cuda.device_count()}"
-
-
 def _supervise(plan: Plan, job: Assignment, ledger: Ledger, count: int) -> None:
     parcel = PlanParcel(plan)
     with children() as started:
@@ -104,10 +97,7 @@ def _supervise(plan: Plan, job: Assignment, ledger: Ledger, count: int) -> None:
 
 
 def _serve(parcel: PlanParcel, job: Assignment, device: str) -> None:
-    plan = parcel.open()
-    plan = replace(plan, given=plan.given.model_copy(update={"device": device}))
-    if (chosen := choose_device(device)).type == "cuda":
-        torch.cuda.set_device(chosen)
+    plan = parcel.open_on(device)
     space = Space(plan.given)
     with collected_warnings(), open_ledger(plan, job, space) as ledger:
         _work(plan, job, space, ledger, Objective(plan, job.split, space))

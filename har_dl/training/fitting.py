@@ -1,5 +1,6 @@
 """Training and validation recordings in, a Recognizer out. Test data never comes here."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -7,17 +8,18 @@ from har_dl.config import Config
 from har_dl.data.datamodule import WindowDataModule
 from har_dl.data.dataset import Dataset
 from har_dl.data.streams import ColumnCache
-from har_dl.messages import HarError, log
-from har_dl.models.network import Network
+from har_dl.messages import HarError, log, quietly
 from har_dl.models.registry import input_needs, is_classical
 from har_dl.recognition.anchors import anchor_rows
 from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.training.checkpoints import History
-from har_dl.training.classical import fit_classical
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.phase import Surroundings, train_network
 from har_dl.training.results import Fit, card_for
 from har_dl.training.temperature import fit_temperature
+
+# A refit that goes on from the fit is a second, shorter and lower cycle.
+_GOING_ON_SHARE, _GOING_ON_RATE = 0.25, 0.5
 
 
 def windows_for(
@@ -39,26 +41,39 @@ def fit(
     if is_classical(config.model.name):
         if around.team.size > 1:
             raise HarError(f"Model '{config.model.name}' is classical, and trains in one process.")
+        from har_dl.training.classical import fit_classical  # which imports scikit-learn
+
         return fit_classical(seen if config.training.refit else train, config, around.progress)
 
     began = time.perf_counter()
     data = windows_for(train, validation, config)
-    seconds = time.perf_counter() - began
     if validation.recordings and not len(data.validation_windows):
         log.warning("The validation data has no window of a training class, so nothing stops training early.")
-    network, history, spent = train_network(data, config, "fit", around)
+    refits = config.training.refit and bool(validation.recordings)
+    # The sensors stay those that validation judged.
+    refit = config.updated("data", sensors=list(data.spec.shapes)).updated("training", steps=None)
+    continued = _windows_to_go_on_with(data, seen, refit) if refits else None
+    seconds = time.perf_counter() - began
+    network, history, spent = train_network(data, config, "fit", around, keep_last=continued is not None)
     seconds, best = seconds + spent, best_epoch(history)
+    device = around.team.device(config.device)
+    card = card_for(data.spec, data.classes, seen, config)
 
     # The refit has no unseen data, so it inherits the temperature of this fit.
     temperature = 1.0
     if len(held_out := data.validation_windows):
-        logits = _recognizer(data, network, config, seen, around).logits(held_out)
+        logits = NeuralRecognizer(card, data.normalizer, network, device).logits(held_out)
         temperature = fit_temperature(logits.numpy(), held_out.labels)
 
     refit_history: History = []
-    if config.training.refit and validation.recordings:
-        # The sensors stay those that validation judged.
-        refit = config.updated("data", sensors=list(data.spec.shapes)).updated("training", steps=None)
+    if continued:
+        refit = refit.model_copy(update={"epochs": math.ceil(len(history) * _GOING_ON_SHARE)})
+        refit = refit.updated("training", learning_rate=config.training.peak_rate * _GOING_ON_RATE)
+        network, refit_history, spent = train_network(
+            data := continued, refit, "refit", around, start=network
+        )
+        seconds += spent
+    elif refits:
         # One cycle ends at its best, so it runs as long as the fit did: with few validation subjects the
         # best epoch is mostly chance, and an early one would leave the final model undertrained.
         cycles = config.training.schedule == "one-cycle"
@@ -67,21 +82,19 @@ def fit(
         data = windows_for(seen, None, refit)
         seconds += time.perf_counter() - began
         network, refit_history, spent = train_network(data, refit, "refit", around)
-        seconds += spent
+        seconds, card = seconds + spent, card_for(data.spec, data.classes, seen, config)
 
-    recognizer = _recognizer(data, network, config, seen, around, temperature)
+    card = card.model_copy(update={"temperature": temperature})
+    recognizer = NeuralRecognizer(card, data.normalizer, network, device)
     rows = anchor_rows(data.train_windows.labels, len(data.classes), network.head.in_features)
     recognizer.anchors = recognizer.embeddings(data.train_windows.select(rows.ravel())).view(*rows.shape, -1)
     return Fit(recognizer, seconds, history, best, refit_history)
 
 
-def _recognizer(
-    data: WindowDataModule,
-    network: Network,
-    config: Config,
-    seen: Dataset,
-    around: Surroundings,
-    temperature: float = 1.0,
-) -> NeuralRecognizer:
-    card = card_for(data.spec, data.classes, seen, config).model_copy(update={"temperature": temperature})
-    return NeuralRecognizer(card, data.normalizer, network, around.team.device(config.device))
+def _windows_to_go_on_with(data: WindowDataModule, seen: Dataset, config: Config) -> WindowDataModule | None:
+    """None if the refit starts from scratch, as it must when validation brings a class of its own."""
+    if config.training.refit_from != "fit" or config.training.schedule != "one-cycle":
+        return None
+    with quietly():
+        both = WindowDataModule(seen, None, config, _like=data)
+    return both if both.classes == data.classes else None

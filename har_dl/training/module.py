@@ -44,6 +44,10 @@ class ClassifierModule(LightningModule):
     ) -> None:
         super().__init__()
         self.network = network
+        # Only training's batches have one fixed shape, so only they are worth compiling for.
+        self._train_logits = (
+            torch.compile(network.member_logits, dynamic=False) if config.compile else network.member_logits
+        )
         self.config = config
         self.seed = seed
         self.team = team
@@ -102,14 +106,24 @@ class ClassifierModule(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def _step(self, batch: Batch, stage: str) -> Tensor:
-        logits = self.network(batch.inputs)
-        losses = torch.nn.functional.cross_entropy(
-            logits, batch.labels, label_smoothing=self.config.label_smoothing, reduction="none"
+        members = (self._train_logits if stage == "train" else self.network.member_logits)(batch.inputs)
+        losses = (
+            torch.nn.functional.cross_entropy(
+                members.flatten(0, 1),
+                batch.labels.repeat(len(members)),
+                label_smoothing=self.config.label_smoothing,
+                reduction="none",
+            )
+            .view(len(members), -1)
+            .mean(dim=0)
         )
         # Weighted by window: cross_entropy's own `weight` would also pull the smoothing towards rare classes.
-        losses = losses * self.class_weights[batch.labels]
+        if self.config.class_weights == "balanced":
+            losses = losses * self.class_weights[batch.labels]
         # torchmetrics' updates wait for the device, so they see the epoch once, at its end.
-        self._steps[stage].append(_Step(losses.detach(), logits.detach().argmax(dim=1), batch.labels))
+        self._steps[stage].append(
+            _Step(losses.detach(), members.detach().sum(dim=0).argmax(dim=1), batch.labels)
+        )
         return losses.mean()
 
     def _summarize(self, stage: str) -> dict[str, float]:

@@ -46,7 +46,15 @@ class Trained(NamedTuple):
     seconds: float
 
 
-def train_network(data: WindowDataModule, config: Config, name: str, around: Surroundings) -> Trained:
+def train_network(
+    data: WindowDataModule,
+    config: Config,
+    name: str,
+    around: Surroundings,
+    start: Network | None = None,
+    keep_last: bool = False,
+) -> Trained:
+    """`start` is a network to go on from. With `keep_last`, the best epoch's weights are not brought back."""
     team = around.team
     device = team.device(config.device)
     if min(len(data.train_windows) // 2, len(data.validation_windows) or team.size) < team.size:
@@ -56,8 +64,11 @@ def train_network(data: WindowDataModule, config: Config, name: str, around: Sur
         config = config.model_copy(update={"epochs": math.ceil(steps / per_epoch)})
     file = around.checkpoints / f"{name}.pt" if around.checkpoints and team.leads else None
     saved = team.from_leader(lambda: read_checkpoint(file))
-    with isolated_fit(config.seed, device), explaining_memory_errors():
-        network = build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
+    with (
+        isolated_fit(config.seed, device, tf32=config.training.precision != "32"),
+        explaining_memory_errors(),
+    ):
+        network = start or build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
         if saved:
             network.load_state_dict(saved["weights"])
             if "optimizer" not in saved:
@@ -76,10 +87,10 @@ def train_network(data: WindowDataModule, config: Config, name: str, around: Sur
         data.to(device).first_epoch = done
         if saved:
             epochs.resume(saved, trainer)
-        else:
+        elif start is None:
             network.to(device).prepare(batch.inputs for batch in data.plain_batches())
-        run_trainer(trainer, module, data)
-    if epochs.stopping.weights:
+        run_trainer(trainer, module.train(), data)
+    if epochs.stopping.weights and not keep_last:
         network.load_state_dict(epochs.stopping.weights)
     if file:
         write_checkpoint(file, epochs.result())

@@ -35,7 +35,7 @@ def seed_torch(seed: int, device: torch.device) -> None:
 
 
 @contextmanager
-def isolated_fit(seed: int, device: torch.device) -> Iterator[None]:
+def isolated_fit(seed: int, device: torch.device, tf32: bool = False) -> Iterator[None]:
     """Seed torch and quieten Lightning, without disturbing the program that called us."""
     with ExitStack() as undo:
         undo.enter_context(torch.random.fork_rng(devices=[device.index] if device.type == "cuda" else []))
@@ -48,6 +48,9 @@ def isolated_fit(seed: int, device: torch.device) -> Iterator[None]:
             torch.are_deterministic_algorithms_enabled(),
             warn_only=torch.is_deterministic_algorithms_warn_only_enabled(),
         )
+        if device.type == "cuda" and tf32:
+            undo.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
+            torch.set_float32_matmul_precision("high")
         if threading.current_thread() is threading.main_thread() and (
             handler := signal.getsignal(signal.SIGINT)
         ):

@@ -29,13 +29,17 @@ def augmenter(**settings):
     return Augmenter(AugmentConfig(**settings), spec, torch.device("cpu"))
 
 
+def turned_basis(changes, generator):
+    return changes.turned(BASIS, changes.draw_turns(2010, generator), slice(10, None))
+
+
 @pytest.fixture
 def generator():
     return torch.Generator().manual_seed(0)
 
 
 def test_sensors_of_one_unit_turn_together_by_at_most_the_angle(generator):
-    turned = augmenter(rotation=20, scaling=0).turn_and_scale(BASIS, generator)
+    turned = turned_basis(augmenter(rotation=20, scaling=0), generator)
     matrices = turned["wrist_acc"]
     torch.testing.assert_close(matrices @ matrices.mT, BASIS["wrist_acc"])
     turns = Rotation.from_matrix(matrices.numpy())
@@ -48,7 +52,7 @@ def test_sensors_of_one_unit_turn_together_by_at_most_the_angle(generator):
 
 def test_scaling_and_noise_have_the_size_asked_for(generator):
     changes = augmenter(rotation=0, scaling=0.1, noise=0.2)
-    gains = changes.turn_and_scale(BASIS, generator)["wrist_acc"].diagonal(dim1=1, dim2=2)
+    gains = turned_basis(changes, generator)["wrist_acc"].diagonal(dim1=1, dim2=2)
     assert torch.equal(gains[:, 0], gains[:, 2])
     assert (gains.mean().item(), gains.std().item()) == pytest.approx((1, 0.1), abs=0.01)
     noise = changes.add_noise(BASIS, generator)["colour"] - BASIS["colour"]

@@ -12,7 +12,7 @@ from har_dl.data.windows import sliding_windows
 from har_dl.models.registry import NETWORKS, build_network, resolve_model
 from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
-from har_dl.studies.workers import worker_device
+from har_dl.devices import worker_device
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

@@ -1,0 +1,43 @@
+"""A plan on its way to another process."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import torch
+
+from har_dl.data.classes import merge_classes
+from har_dl.data.dataset import Dataset
+from har_dl.data.store import looks_like_store
+from har_dl.devices import choose_device
+from har_dl.experiments.planning import Plan
+from har_dl.messages import quietly
+from har_dl.models import own
+from har_dl.sources.reading import read_sources
+
+
+class PlanParcel:
+    """A plan for another process, which reads a store for itself rather than be sent its samples."""
+
+    def __init__(self, plan: Plan) -> None:
+        sources = plan.config.data.source
+        self._in_store = len(sources) == 1 and looks_like_store(Path(sources[0]))
+        self._names = {recording.name for recording in plan.dataset.recordings}
+        self._plan = replace(plan, dataset=Dataset([]) if self._in_store else plan.dataset, _cleaned={})
+        self._networks = own.classes_without_a_file()
+
+    def open(self) -> Plan:
+        own.adopt(self._networks)
+        if not self._in_store:
+            return self._plan
+        data = self._plan.config.data
+        with quietly():
+            dataset = merge_classes(read_sources(data.source, data), data.merge)
+        kept = [each for each in dataset.recordings if each.name in self._names]
+        return replace(self._plan, dataset=replace(dataset, recordings=kept))
+
+    def open_on(self, device: str) -> Plan:
+        """For a worker with a device of its own, which then opens no context on another GPU."""
+        if (chosen := choose_device(device)).type == "cuda":
+            torch.cuda.set_device(chosen)
+        plan = self.open()
+        return replace(plan, given=plan.given.model_copy(update={"device": device}))
