@@ -19,7 +19,8 @@ _GAP_PERIODS = 4.5
 
 # A step back of more than this many periods restarts the clock; a smaller one is a late sample.
 _RESTART_PERIODS = 10
-_SHUFFLED_SHARE = 0.1
+# With more steps back than this share, samples are simply not in order.
+SHUFFLED_SHARE = 0.1
 
 _STRETCH, _STRETCHES = 1024, 256
 
@@ -70,9 +71,9 @@ def is_regular(times: Times, rate: float) -> bool:
 
 
 def restarts(times: Times) -> NDArray[np.int64]:
-    """The samples at which a clock starts again. There is none if the samples are simply not in order."""
+    """The samples at which a clock starts again."""
     back, steps = where_steps(times, lambda each: each < 0), some_steps(times)
-    if not (steps > 0).any() or len(back) >= _SHUFFLED_SHARE * len(times):
+    if not (steps > 0).any() or len(back) >= SHUFFLED_SHARE * len(times):
         return back[:0]
     return back[times[back - 1] - times[back] > _RESTART_PERIODS * np.median(steps[steps > 0])]
 

@@ -20,7 +20,6 @@ _ACCELERATION_UNITS = {
     "m/s^2": 1.0,
     "g": STANDARD_GRAVITY,
     "mg": STANDARD_GRAVITY / 1000,
-    "g/64": STANDARD_GRAVITY / 64,
 }
 UNITS: dict[str, dict[str, float]] = {
     ACCELERATION: _ACCELERATION_UNITS,
@@ -35,7 +34,6 @@ _SPELLINGS = {
     "m/s^2": ("ms2", "mss", "mps2", "msec2", "mpers2"),
     "g": ("g", "gs", "gforce"),
     "mg": ("mg", "millig"),
-    "g/64": ("g64", "164g"),
     "rad/s": ("rads", "rads1", "radsec", "radps", "radianss", "radianssec"),
     "deg/s": ("degs", "degs1", "degsec", "dps", "degreess", "degreessec"),
     "mdeg/s": ("mdegs", "mdps"),
@@ -46,6 +44,8 @@ _SPELLINGS = {
     "gauss": ("gauss",),
     "mgauss": ("mgauss",),
 }
+# Raw counts, as in g/16384.
+_COUNTS = re.compile(r"(.*\D)/([0-9]{1,6}(?:\.[0-9]+)?)")
 _UNIT_BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 
 
@@ -53,12 +53,24 @@ def parse_unit(text: str) -> str | None:
     """The unit that `text` spells (`m/s²`, `dps`, `°/s`), or None."""
     if "?" in text or "\ufffd" in text:
         return None  # the letter that an encoding lost may be the prefix
+    if (counts := _COUNTS.fullmatch(text)) and float(counts[2]) > 0:
+        return (whole := parse_unit(counts[1])) and f"{whole}/{float(counts[2]):g}"
     plain = text.lower().replace("°", "deg").replace("º", "deg").translate(str.maketrans("²µμ", "2uu"))
     return _UNIT_BY_SPELLING.get(re.sub(r"[^a-z0-9]", "", plain))
 
 
-def kind_measured_in(unit: str | None) -> str:
-    return next((kind for kind, known in UNITS.items() if unit in known), UNKNOWN)
+def measures(unit: str | None, kind: str) -> bool:
+    return _factor(kind, unit or "") is not None
+
+
+def kind_measured_in(unit: str) -> str:
+    return next((kind for kind in UNITS if measures(unit, kind)), UNKNOWN)
+
+
+def _factor(kind: str, unit: str) -> float | None:
+    counts = _COUNTS.fullmatch(unit)
+    whole = UNITS.get(kind, {}).get(counts[1] if counts else unit)
+    return whole and whole / (float(counts[2]) if counts else 1)
 
 
 def si_unit(kind: str) -> str:
@@ -69,6 +81,6 @@ def factor_to_si(kind: str, unit: str) -> float:
     """No unit means SI, and a kind with no table of units is left as it is."""
     if not unit or kind not in UNITS:
         return 1.0
-    if (factor := UNITS[kind].get(parse_unit(unit) or "")) is None:
+    if (factor := _factor(kind, parse_unit(unit) or "")) is None:
         raise unknown(f"{kind} unit", unit, UNITS[kind])
     return factor

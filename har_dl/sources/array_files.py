@@ -17,6 +17,7 @@ from har_dl.sources.arrays import read_arrays
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
+from har_dl.sources.tables.cells import NoSamplesError
 from har_dl.sources.tables.patterns import Origin
 from har_dl.sources.text import opened, utf8_blocks
 
@@ -74,8 +75,8 @@ def _read_npz(path: Path, remarks: Remarks) -> dict[str, Any]:
             raise HarError(f"{path} {reason}.") from None
         raise HarError(f"{path} cannot be read as numpy arrays ({error}).") from None
     if "values" not in found or {"x", "y", "z"} <= names.keys():
-        raise HarError(
-            f"{path} needs an array named X, with y and subjects beside it. It has {listing(names.values())}."
+        raise NoSamplesError(
+            path, f"needs an array named X, with y and subjects beside it. It has {listing(names.values())}."
         )
     if unused := [name for name in names.values() if name not in chosen.values()]:
         remarks.note(f"Arrays not used: {listing(unused)}.")

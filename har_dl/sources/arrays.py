@@ -40,7 +40,9 @@ def from_arrays(
     and `subjects` have one entry for each sample or window, or one for all. `channels` are named as a
     table's columns, such as `acc_x`, and `times` are in seconds.
     """
-    stated = checked({"rate": rate, "units": units, "columns": channels, "time_unit": "s"})
+    named = getattr(values, "columns", None) if channels is None else channels
+    columns = named if named is None or isinstance(named, str) else [str(each) for each in named]
+    stated = checked({"rate": rate, "units": units, "columns": columns, "time_unit": "s"})
     remarks = Remarks()
     dataset = read_arrays(
         Origin(Path("arrays")), values, labels, subjects, times, stated, Expectation(), remarks
@@ -93,7 +95,7 @@ def read_arrays(
     if channels is None:
         remarks.doubt(
             "its channels have no names, so they are one sensor of unknown kind. Name them, as in "
-            "acc_x, with --columns.",
+            "acc_x, with --columns or channels=.",
             what,
         )
     rows = np.repeat(np.arange(len(parts)), lengths) if cut else np.arange(len(joined))

@@ -1,13 +1,12 @@
 """Whatever the user names, to a data set."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
-
-import numpy as np
 
 from har_dl.config import ReadingConfig
 from har_dl.data.dataset import Dataset
@@ -48,17 +47,18 @@ def read_sources(
 ) -> Dataset:
     if stated.format is not None and stated.format not in FORMATS:
         raise unknown("format", stated.format, FORMATS)
-    if isinstance(source, np.ndarray):
-        raise HarError("An array needs its labels and channels beside it. Use har_dl.from_arrays.")
+    sources: list[Any] = list(source) if isinstance(source, Iterator | list | tuple | set) else [source]
     expected, remarks = expected or Expectation(), Remarks()
-    if is_frame(source):
+    if all(isinstance(each, str | os.PathLike) for each in sources):
+        dataset = _read_paths(sources, stated, expected, remarks)
+    elif all(map(is_frame, sources)):
         reader = TableReader(stated, expected, remarks)
-        tables = reader.parse([(Origin(Path("frame")), lambda: frame_table(source))])
-        dataset = Dataset(reader.recordings(tables))
+        frames = [
+            (Origin(Path(f"frame{n}")), partial(frame_table, each)) for n, each in enumerate(sources, 1)
+        ]
+        dataset = Dataset(reader.recordings(reader.parse(frames)))
     else:
-        dataset = _read_paths(
-            [source] if isinstance(source, str | os.PathLike) else list(source), stated, expected, remarks
-        )
+        raise HarError("Data must be paths or data frames. For arrays, use har_dl.from_arrays.")
     dataset = replace(
         dataset, notes=[*dataset.notes, *remarks.notes], warnings=[*dataset.warnings, *remarks.doubts]
     )
@@ -128,8 +128,16 @@ def _read_own(
                 raise
     for path, origin in arrays:
         if (matched := Pattern(stated.pattern).read(origin) if stated.pattern else origin) is None:
-            raise HarError(f"--pattern '{stated.pattern}' does not fit {origin.shown}.")
-        datasets.append(array_files.read_array_file(path, matched, stated, expected, remarks))
+            if not datasets and (path, origin) == arrays[-1]:
+                raise HarError(f"--pattern '{stated.pattern}' does not fit {origin.shown}.")
+            remarks.doubt("left out, because --pattern does not fit the path.", origin.shown)
+            continue
+        try:
+            datasets.append(array_files.read_array_file(path, matched, stated, expected, remarks))
+        except NoSamplesError as error:
+            if not datasets and (path, origin) == arrays[-1]:
+                raise
+            remarks.doubt(f"passed over, as it {error.reason}", origin.shown)
     if len(datasets) == 1:
         return datasets[0]
     windows = [each.default_window for each in datasets]

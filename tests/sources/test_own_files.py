@@ -208,3 +208,76 @@ def test_an_npz_is_never_unpickled():
     np.savez("w.npz", X=WINDOWS, y=np.array(LABELS, dtype=object))
     with pytest.raises(HarError, match="never loaded"):
         har_dl.read("w.npz")
+
+
+def test_shuffled_rows_and_alternating_people_keep_their_rate():
+    rows = lines(TIMES * 15, ACC).split()
+    np.random.default_rng(0).shuffle(rows)
+    assert only_stream(read_text("time,ax,ay,az", *rows)).rate == pytest.approx(50 / 15, rel=1e-3)
+    both = (f"{who},{start + time},0,0,9.8" for time in TIMES for who, start in (("a", 0), ("b", 30)))
+    assert [each.streams["acc"].rate for each in read_text("user,time,ax,ay,az", *both).recordings] == [
+        50,
+        50,
+    ]
+
+
+@pytest.mark.parametrize("second", ["gyro_time", "time"])
+def test_a_sensor_keeps_a_clock_of_its_own(second):
+    dataset = read_text(f"time,ax,ay,az,{second},gx,gy,gz", lines(TIMES, ACC, 1 + 2 * TIMES, GYRO))
+    streams = dataset.recordings[0].streams
+    assert {name: (each.start, each.rate) for name, each in streams.items()} == {
+        "acc": (0, 50),
+        "gyro": (1, 25),
+    }
+
+
+def test_a_column_that_alternates_unused_is_doubted():
+    assert "kanal=sensor" in read_text("time,kanal,x,y,z", lines(TIMES, ["a", "b"] * 100, ACC)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "units"),
+    [
+        ("linear_acceleration.x,linear_acceleration.y,linear_acceleration.z", ACC, {}),
+        ("acc1,acc2,acc3", ACC / 9.80665, {}),
+        ("ax,ay,az", ACC / 9.80665 * 16384, {"acc": "g/16384"}),
+    ],
+)
+def test_acceleration_under_other_names_and_as_counts(header, values, units):
+    assert_holds(read_text(table(values, header=f"time,{header}"), units=units).recordings[0], {"acc": ACC})
+
+
+def test_a_label_cut_short_by_the_pattern_is_doubted_and_other_files_are_passed_over():
+    files = {
+        f"{name}_1.csv": table(ACC + n / 9) for n, name in enumerate(("gravity_up", "gravity_down", "walk"))
+    }
+    folder = write(files | {"results.csv": "epoch,loss\n1,0.5\n2,0.4\n3,0.3\n4,0.2"})
+    np.savez(folder / "weights.npz", w=np.ones(3))
+    assert (
+        "reads gravity_down, gravity_up as label gravity"
+        in har_dl.read(folder, pattern="{label}_*").warnings[0]
+    )
+    dataset = har_dl.read(folder, pattern="{label}_#")
+    assert dataset.labels == ["gravity_down", "gravity_up", "walk"]
+    assert [list(each.streams) for each in har_dl.read(folder).recordings[2:] + dataset.recordings] == [
+        ["acc"]
+    ] * 4
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("start,end,label\n2024-01-31 14:45:00,2024-01-31 14:45:02,sit", [(0, 2, "sit")]),
+        ("start,end,label\n14:45:01,14:45:02,sit", [(1, 2, "sit")]),
+        ("start_min,duration_min,label\n0,0.05,sit", [(0, 3, "sit")]),
+        ("time,label\n0,sit\n3,walk", [(0, 3, "sit"), (3, 4, "walk")]),
+        ("file,label\nt.csv,sit", [(0, 4, "sit")]),
+    ],
+)
+def test_other_ways_to_write_labels(text, expected):
+    Path("l.csv").write_text(text)
+    stamps = [f"2024-01-31T14:45:{time:05.2f}+01:00" for time in TIMES]
+    labels = read_text("time,ax,ay,az", lines(stamps, ACC), labels="l.csv").recordings[0].labels
+    assert [
+        (round(start - START, 4), round(end - START, 4), label) for start, end, label in labels
+    ] == expected

@@ -25,6 +25,7 @@ SPELLINGS = [
     "%Y-%m-%d %H:%M:%S.%f %z",
     "%Y/%m/%d %H:%M:%S,%f",
     "%Y%m%dT%H%M%S.%f",
+    "%Y%m%d_%H%M%S%f",
     "%Y-%m-%dT%H.%M.%S.%f",
     "%d.%m.%Y %H:%M:%S.%f",
     "%d/%m/%Y %H:%M:%S.%f",

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from har_dl.data.clock import UNIX_SECONDS
-from har_dl.data.units import ACCELERATION, GRAVITY, GYROSCOPE, LINEAR_ACCELERATION, MAGNETOMETER
+from har_dl.data.units import ACCELERATION, GRAVITY, GYROSCOPE, LINEAR_ACCELERATION, MAGNETOMETER, UNKNOWN
 from har_dl.messages import HarError, listing
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
@@ -84,14 +84,18 @@ def _short(number: str) -> str:
         return number
 
 
-def _sensor_logger(app: App, table: Table, remarks: Remarks) -> App:
+def _sensor_logger(app: App, table: Table, remarks: Remarks) -> App | None:
     kind, raw = vocabulary.kind_in(table.path.stem)
     words = vocabulary.words_of(table.path.stem)
     facts = next(iter(_sidecar(table.path.parent / "Metadata.csv")), {})
+    if "platform" not in facts and "seconds_elapsed" not in map(str.lower, table.head.header):
+        return None
     apple = facts.get("platform") == "ios" and facts.get("standardisation") != "true"
     if facts and words[:1] in (["watch"], ["wrist"], ["headphone"]):
         app = replace(app, placement=words[0])
-    if "x" not in map(str.lower, table.head.header):
+    if "rotationRateX" in table.head.header:
+        return replace(app, units={}, apple_sign=apple, renames=[("^acceleration", "linear_acc_")])
+    if any(vocabulary.kind_in(name)[0] != UNKNOWN for name in table.head.header):
         return replace(app, units={}, apple_sign=apple)
     if not facts:
         remarks.doubt(
@@ -207,7 +211,7 @@ APPS = (
     ),
     App(
         "Sensor Logger",
-        r"(^|,)time,seconds_elapsed,",
+        r"(^|,)time,seconds_elapsed,|,z[^,]*,y[^,]*,x[^,]*$",
         _sensor_logger,
         clocks=["^time$", "^seconds_elapsed$"],
         units=_units("m/s^2", "rad/s"),

@@ -10,9 +10,10 @@ from har_dl.config import ReadingConfig
 from har_dl.data import units
 from har_dl.messages import HarError, listing, natural_order
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables import dates, vocabulary
+from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.apps import App
 from har_dl.sources.tables.cells import Cells, NoSamplesError, Table
+from har_dl.sources.tables.roles import CHOSEN, choose_roles, doubt_alternating, own_clock
 from har_dl.sources.tables.vocabulary import ANONYMOUS, Channel
 
 IGNORED = "-"
@@ -51,24 +52,22 @@ class Layout:
     aside: bool = False
 
 
-def find_layout(table: Table, app: App, stated: ReadingConfig, remarks: Remarks) -> Layout:
+def find_layouts(table: Table, app: App, stated: ReadingConfig, remarks: Remarks) -> list[Layout]:
     head = table.head
     titles, chosen = _titles(table, app, stated)
     if not any(titles):
-        return _unnamed_layout(head, remarks)
+        return [_unnamed_layout(head, remarks)]
     claims: dict[str, list[tuple[int, int]]] = {}
     groups: dict[str, dict[tuple[str, bool], SensorColumns]] = {"motion": {}, "other": {}, "aside": {}}
     for column, title in enumerate(titles):
         words, unit = vocabulary.words_and_unit(title)
         channel = vocabulary.channel_of(words, unit)
-        aside = column not in chosen and vocabulary.is_aside(
-            [word for word in words if word != "mag" or not channel]
-        )
+        aside = column not in chosen and vocabulary.is_aside(words, channel)
         rank = next((at for at, each in enumerate(app.clocks) if re.search(f"(?i){each}", title)), None)
         if title.startswith(f"{UNNAMED} #"):
             _add(head, groups["motion"], Channel(UNNAMED, title.partition("#")[2]), column)
         elif role := ("time", rank - 10) if rank is not None else vocabulary.role_of(words):
-            claims.setdefault(role[0], []).append((-100 if column in chosen else role[1], column))
+            claims.setdefault(role[0], []).append((CHOSEN if column in chosen else role[1], column))
         elif channel and not aside:
             _add(head, groups["motion"], channel, column)
         elif (
@@ -87,14 +86,29 @@ def find_layout(table: Table, app: App, stated: ReadingConfig, remarks: Remarks)
         raise NoSamplesError(
             table.path, f"has no column of sensor values. Its columns: {listing(head.header)}."
         )
-    roles = _roles(head, claims)
-    time_unit = (vocabulary.time_unit_in(titles[roles["time"]]) or app.time_unit) if "time" in roles else None
     read = sensors or list(groups["aside"].values())
     for sensor in read:
         sensor.channels = dict(sorted(sensor.channels.items(), key=lambda each: natural_order(each[0])))
-    used = {*roles.values(), *(column for each in read for column in each.channels.values())}
-    unused = [name for column, name in enumerate(head.header) if name and column not in used]
-    return Layout(roles, time_unit, read, unused, bool(groups["motion"]), aside=not sensors)
+    roles = choose_roles(head, claims)
+    clocks = [] if app.name else [column for _, column in claims.get("time", [])]
+    by_clock: dict[int | None, list[SensorColumns]] = {}
+    for sensor in read:
+        own = own_clock(titles, clocks, sensor.kind, sensor.placement, min(sensor.channels.values()))
+        by_clock.setdefault(roles.get("time") if own is None else own, []).append(sensor)
+    used = {*roles.values(), *by_clock, *(column for each in read for column in each.channels.values())}
+    unused = [column for column, name in enumerate(head.header) if name and column not in used]
+    doubt_alternating(head, [column for column in unused if column not in chosen and not app.name], remarks)
+    return [
+        Layout(
+            roles if clock is None else roles | {"time": clock},
+            None if clock is None else vocabulary.time_unit_in(titles[clock]) or app.time_unit,
+            timed,
+            [head.header[column] for column in unused],
+            bool(groups["motion"]),
+            aside=not sensors,
+        )
+        for clock, timed in by_clock.items()
+    ]
 
 
 def _titles(table: Table, app: App, stated: ReadingConfig) -> tuple[list[str], set[int]]:
@@ -136,39 +150,6 @@ def columns_named(header: list[str], name: str) -> list[int]:
         if wanted in (each.casefold(), re.split(r"\s*[(\[]", each.casefold())[0])
     ]
     return found or ([int(wanted) - 1] if wanted.isdecimal() and 0 < int(wanted) <= len(header) else [])
-
-
-def _roles(head: Cells, claims: dict[str, list[tuple[int, int]]]) -> dict[str, int]:
-    clocks = sorted(claims.pop("time", []))
-    # A position in numbers is a measurement, and no name.
-    sources = [
-        (rank, column)
-        for rank, column in claims.pop("source", [])
-        if not head.is_numeric(column) or not 0 <= rank < 100
-    ]
-    roles = {role: min(columns)[1] for role, columns in (claims | {"source": sources}).items() if columns}
-    if clocks:
-        # A date or a rounded time may stand beside the real clock.
-        distinct = {column: head.columns[column].drop_nulls().n_unique() for _, column in clocks}
-        roles["time"] = next(
-            column
-            for rank, column in clocks
-            if distinct[column] >= 0.9 * max(distinct.values())
-            or rank == -100
-            or (rank < 0 and distinct[column] * 3 > len(head))
-        )
-        days = [column for _, column in clocks if _is_date_alone(head.columns[column])]
-        if days and dates.period_of(head.columns[roles["time"]]) == dates.DAY:
-            roles["date"] = days[0]
-    return roles
-
-
-def _is_date_alone(text: pl.Series) -> bool:
-    return (
-        text.dtype == pl.String
-        and text.count() > 0
-        and bool(text.str.contains(r"^\d+[-/.]\w+[-/.]\d+$").all())
-    )
 
 
 def _unnamed_layout(head: Cells, remarks: Remarks) -> Layout:

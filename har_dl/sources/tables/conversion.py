@@ -22,6 +22,7 @@ from har_dl.sources.tables.parsing import Parsed
 from har_dl.sources.tables.unit_inference import Levels, levels_of
 
 _ACCELERATIONS = (ACCELERATION, LINEAR_ACCELERATION, GRAVITY)
+_ROWS_TO_OVERRULE = 100
 _MAGNETIC_SPELLINGS = {"g": "gauss", "mg": "mgauss"}
 
 
@@ -110,7 +111,7 @@ def _take_stated(case: _Case, given: str | None) -> None:
     case.inferred = not spelled
     unit = units.parse_unit(spelled)
     unit = _MAGNETIC_SPELLINGS.get(unit or "", unit) if sensor.kind == MAGNETOMETER else unit
-    if not spelled or unit in units.UNITS.get(sensor.kind, ()):
+    if not spelled or units.measures(unit, sensor.kind):
         sensor.unit = unit or ""
     elif unit and (sensor.guessed or sensor.kind == UNKNOWN) and len(sensor.channels) == 3:
         sensor.kind, sensor.unit = units.kind_measured_in(unit), unit
@@ -128,25 +129,44 @@ def _judge_acceleration(case: _Case, expected: Expectation, remarks: Remarks) ->
         # The model learned from such values as they were, so they stay as they are.
         case.inferred = trained.kind != UNKNOWN
         return
+    _overrule_the_name(case, remarks)
     may_hold_gravity = sensor.kind in (ACCELERATION, GRAVITY, UNKNOWN)
     if case.inferred and may_hold_gravity and (unit := case.levels.unit_of_gravity()):
         sensor.kind, sensor.unit = ACCELERATION if sensor.kind == UNKNOWN else sensor.kind, unit
-    elif sensor.guessed and sensor.unit and sensor.kind in (ACCELERATION, LINEAR_ACCELERATION):
-        # Only the file's name, if anything, said which of the two it is.
-        if sensor.kind == ACCELERATION and case.levels.lacks_gravity(sensor.unit):
-            sensor.kind = LINEAR_ACCELERATION
-            remarks.note(
-                "its values show no gravity, so they were read as linear acceleration.", case.table.file
-            )
-        elif (
-            sensor.kind == LINEAR_ACCELERATION
-            and case.levels.rows > 100
-            and case.levels.shows_gravity(sensor.unit)
-        ):
-            sensor.kind = ACCELERATION
-            remarks.note(
-                "its values show gravity, so they were read as acceleration with it.", case.table.file
-            )
+    elif (
+        sensor.guessed
+        and sensor.unit
+        and sensor.kind == ACCELERATION
+        and case.levels.lacks_gravity(sensor.unit)
+    ):
+        # Only the file's name or the unit said that it is acceleration.
+        sensor.kind = LINEAR_ACCELERATION
+        remarks.note("its values show no gravity, so they were read as linear acceleration.", case.table.file)
+
+
+def _overrule_the_name(case: _Case, remarks: Remarks) -> None:
+    """ROS calls acceleration with gravity linear, and `g_x` may be gravity as well as a gyroscope."""
+    sensor = case.sensor
+    if sensor.kind not in (LINEAR_ACCELERATION, GYROSCOPE) or case.levels.rows < _ROWS_TO_OVERRULE:
+        return
+    levels, name = case.levels, case.name
+    if (
+        sensor.kind == GYROSCOPE
+        and case.inferred
+        and abs(levels.steady / units.STANDARD_GRAVITY - 1) < 0.05
+        and levels.peak < 10
+    ):
+        sensor.kind = GRAVITY
+    elif (
+        sensor.kind == LINEAR_ACCELERATION
+        and levels.shows_gravity(sensor.unit)
+        and levels.spread < 2 * levels.steady
+    ):
+        sensor.kind = ACCELERATION
+    else:
+        return
+    sensor.name, sensor.guessed = vocabulary.ANONYMOUS, True
+    remarks.doubt(f"The values of '{name}' show gravity, so it was read as '{case.name}'.")
 
 
 def _doubt_gravity(alike: list[_Case], expected: Expectation, remarks: Remarks) -> None:
@@ -208,12 +228,12 @@ def _conclude(case: _Case, expected: Expectation, remarks: Remarks) -> None:
         trained = expected.sensors.get(name)
         unit = units.parse_unit(trained.unit) if trained else None
         sensor.unit = (
-            unit if unit in units.UNITS[sensor.kind] and unit else "rad/s" * (sensor.kind == GYROSCOPE)
+            unit if unit and units.measures(unit, sensor.kind) else "rad/s" * (sensor.kind == GYROSCOPE)
         )
         remarks.doubt(
             f"Sensor '{name}' states no unit and its values do not tell; they were read as "
             f"{sensor.unit or units.si_unit(sensor.kind)}. If that is wrong, use --unit {name}=UNIT "
-            f"({listing(units.UNITS[sensor.kind])})."
+            f"({listing(units.UNITS[sensor.kind])}; or for raw counts, a form such as g/16384)."
         )
 
 

@@ -23,7 +23,7 @@ _STAMP = (
     r"(?:[.,:_](?<fraction>\d+))?\s*(?<half>[ap])?(?:\.?m\.?)?\s*(?<zone>(?:[a-z]{1,4})?(?:[+-][\d:]+)?)"
     r"(?: (?<year>\d{4}))?$"
 )
-_COMPACT = r"^(\d{4})(\d\d)(\d\d)[T_ -](\d\d)(\d\d)(\d\d)"
+_COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)[.,]?"
 _ONLY_MINUTES = r"^\d\d?:\d\d[.,]\d+$"
 _ISO = r"^\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:?\d\d)?$"
 _NUMERIC_DATE = r"^(\d\d?)([/.-])(\d\d?)[/.-](?:\d{4}|\d\d)\b"
@@ -62,6 +62,19 @@ def period_of(text: pl.Series) -> float | None:
     )
 
 
+def is_compact(text: pl.Series) -> bool:
+    """Whether what looks like numbers is dates such as 20240131134500250."""
+    return text.count() > 0 and bool(text.cast(pl.String).str.contains(rf"{_COMPACT}\d{{0,3}}$").all())
+
+
+def offset_of(text: pl.Series) -> int | None:
+    """The seconds ahead of UTC that the first stamp states, if it does."""
+    if not text.count():
+        return None
+    zone = text.drop_nulls()[:1].cast(pl.String).str.extract_groups(_STAMP).struct.field("zone")[0]
+    return _offset(zone) if zone else None
+
+
 def checked_zone(name: str | None) -> str | None:
     try:
         return name and zoneinfo.ZoneInfo(name).key
@@ -83,7 +96,9 @@ def parse_dates(
         return _seconds(moments, None if getattr(moments.dtype, "time_zone", None) else zone)
 
     text = text.str.strip_chars(" '\t").str.replace_all("[\u202f\u00a0]", " ").replace("", None)
-    text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}")
+    text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}.").str.replace(
+        r"(:\d\d)\.(\D|$)", "${1}${2}"
+    )
     text = text.str.replace(r"^(\d\d?:\d\d[.,]\d+)$", "0:${1}")
     # A spreadsheet leaves midnight out.
     text = text.str.replace(r"^(\d{1,4}[/.-]\d\d?[/.-]\d{4}|\d{4}[/.-]\d\d?[/.-]\d\d?)$", "${1} 0:00")
@@ -180,8 +195,6 @@ def _offset(zone: str) -> int | None:
     return (3600 * int(found[3]) + 60 * int(found[4] or 0)) * (-1 if found[2] == "-" else 1)
 
 
-def midnight_before(moment: float, zone: str | None) -> float:
-    local = datetime.datetime.fromtimestamp(
-        min(moment, UNIX_SECONDS[1]), zoneinfo.ZoneInfo(zone) if zone else datetime.UTC
-    )
-    return local.replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
+def offset_in(zone: str, moment: float) -> float:
+    local = datetime.datetime.fromtimestamp(min(max(moment, 0), UNIX_SECONDS[1]), zoneinfo.ZoneInfo(zone))
+    return (local.utcoffset() or datetime.timedelta()).total_seconds()

@@ -55,12 +55,14 @@ def parquet_table(path: Path) -> FrameTable:
 
 
 def is_frame(data: object) -> bool:
-    return isinstance(data, pl.DataFrame) or (hasattr(data, "columns") and hasattr(data, "reset_index"))
+    return isinstance(data, pl.DataFrame | pl.LazyFrame) or (
+        hasattr(data, "columns") and hasattr(data, "reset_index")
+    )
 
 
 def frame_table(frame: Any) -> FrameTable:
     """Of a polars or a pandas frame. The latter's index counts if it is named or holds times."""
-    if not isinstance(frame, pl.DataFrame):
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         if frame.index.dtype.kind in "mM" and frame.index.name is None:
             frame = frame.rename_axis("timestamp")
         named = [name for name in frame.index.names if name is not None and name not in frame.columns]

@@ -27,15 +27,17 @@ _EDGE_WORDS = {
 _ROW_WORDS = {"sample", "samples", "row", "index", "idx"}
 # Units lie a factor of 1,000 apart. This is the middle.
 _TOO_LONG = 30
+_OWN_CLOCK, _TIMES_OF_DAY = "on the recording's clock", "as times of day"
 
 
 @dataclass(frozen=True)
 class Target:
-    """A recording, the names that a row may call it by, and its files' unit of time."""
+    """A recording, the names that a row may call it by, and its files' unit of time and zone."""
 
     recording: Recording
     names: Sequence[str] = ()
     ticks_per_second: float = 1.0
+    utc_offset: int | None = None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -47,22 +49,26 @@ class Target:
         return any(f"/{each}".casefold().endswith(wanted) for each in (self.recording.name, *self.names))
 
 
-def interval_columns(header: Sequence[str]) -> dict[str, int] | None:
-    """None unless the table has a start, an end or a duration, and a label."""
+def label_columns(header: Sequence[str]) -> dict[str, int]:
     found: dict[str, int] = {}
     for column, title in enumerate(header):
         words = vocabulary.words_and_unit(title)[0]
         edge = next((role for role, known in _EDGE_WORDS.items() if known & set(words)), None)
-        role = edge or (vocabulary.role_of(words) or ("confidence" if words == ["confidence"] else "",))[0]
+        role = edge or (vocabulary.role_of(words) or (" ".join(words),))[0]
         found.setdefault(role, column)
-    return found if {"start", "label"} <= found.keys() and found.keys() & {"end", "duration"} else None
+    return found
+
+
+def holds_intervals(columns: Mapping[str, int]) -> bool:
+    return {"start", "label"} <= columns.keys() and bool(columns.keys() & {"end", "duration"})
 
 
 def labelled(
     targets: Sequence[Target], table: Table, stated: ReadingConfig, remarks: Remarks
 ) -> list[Recording]:
     """The recordings, with the table's labels in place of their own where it has any for them."""
-    if (columns := interval_columns(table.head.header)) is None:
+    columns = label_columns(table.head.header)
+    if "label" not in columns or not columns.keys() & {"start", "time", "recording"}:
         raise HarError(
             f"{table.path} needs columns named start, end and label, and may have subject and recording. "
             f"Its columns: {listing(filter(None, table.head.header))}."
@@ -120,26 +126,40 @@ class _Rows:
             tidy_names(cells.columns[columns[role]]).to_list() if role in columns else [None] * len(cells)
             for role in ("label", "subject", "recording")
         )
-        start, title = columns["start"], cells.header[columns["start"]]
-        self._numeric = cells.is_numeric(start)
-        self._in_rows = self._numeric and bool(_ROW_WORDS & set(vocabulary.words_of(title)))
-        self._starts = self._edges(start)
-        self._unit = (
-            vocabulary.time_unit_in(title) or unix_unit(float(np.nanmedian(self._starts)))
-            if self._numeric
-            else "s"
-        )
-        if self._unit not in (None, *TICKS_PER_SECOND):
-            raise HarError(f"{cells.path}: times in '{self._unit}' cannot be read. Write them in seconds.")
+        start = columns.get("start", columns.get("time"))
+        self._numeric, self._in_rows, self._local = True, False, False
+        self._unit: str | None = None
+        self._starts, self._ends = np.full(len(cells), -np.inf), np.full(len(cells), np.inf)
+        if start is not None:
+            self._read_times(start, columns)
+        self.dated = bool(np.nanmedian(self._starts) > UNIX_SECONDS[0] * TICKS_PER_SECOND[self._unit or "s"])
+
+    def _read_times(self, start: int, columns: Mapping[str, int]) -> None:
+        cells, words = self.cells, set(vocabulary.words_of(self.cells.header[start]))
+        if words & {"frame", "frames"}:
+            raise HarError(
+                f"{cells.path} counts frames, whose rate is unknown. Write seconds, or start_sample."
+            )
+        self._numeric, self._starts = cells.is_numeric(start), self._edges(start)
+        self._in_rows = self._numeric and bool(_ROW_WORDS & words)
+        self._local = not self._numeric and dates.offset_of(cells.columns[start]) is None
+        stated = vocabulary.time_unit_in(cells.header[start]) or unix_unit(float(np.nanmedian(self._starts)))
+        self._unit = stated if self._numeric else "s"
         if "end" in columns:
             self._ends = self._edges(columns["end"])
-        else:
-            unit = vocabulary.time_unit_in(cells.header[columns["duration"]]) or self._unit or "s"
-            scale = TICKS_PER_SECOND[self._unit or unit] / TICKS_PER_SECOND.get(unit, 1 / 60)
+        elif "duration" in columns:
+            unit = vocabulary.time_unit_in(cells.header[columns["duration"]])
+            self._unit = self._unit or (unit and "s")
+            scale = TICKS_PER_SECOND[self._unit or "s"] / TICKS_PER_SECOND[unit or self._unit or "s"]
             self._ends = self._starts + self._edges(columns["duration"]) * scale
-        self.dated = bool(np.nanmedian(self._starts) > UNIX_SECONDS[0] * TICKS_PER_SECOND[self._unit or "s"])
+        else:
+            last: dict[object, int] = {}
+            for row, owner in enumerate(zip(self._subjects, self._names, strict=True)):
+                if owner in last:
+                    self._ends[last[owner]] = self._starts[row]
+                last[owner] = row
         for row, label in enumerate(self.labels):
-            if label is not None and not self._starts[row] < self._ends[row] < np.inf:
+            if label is not None and not self._starts[row] < self._ends[row]:
                 raise cells.error_at(start, row, "starts an interval that does not end after it")
 
     def by_owner(self) -> dict[tuple[str | None, str | None], list[int]]:
@@ -151,16 +171,19 @@ class _Rows:
 
     def on_clock_of(self, target: Target, rows: list[int], remarks: Remarks) -> list[tuple[Interval, int]]:
         first, last = target.span
-        ticks, offsets = TICKS_PER_SECOND[self._unit or "s"], {"on the recording's clock": 0.0}
+        ticks, latest = TICKS_PER_SECOND[self._unit or "s"], np.nan_to_num(self._ends[rows], posinf=0).max()
         if self._in_rows:
-            ticks, offsets = max(each.rate for each in target.recording.streams.values()), {}
-        elif self._unit is None and self._ends[rows].max() > _TOO_LONG * (
-            last if last < UNIX_SECONDS[0] else last - first
-        ):
+            ticks = max(each.rate for each in target.recording.streams.values())
+        elif self._unit is None and latest > _TOO_LONG * (last if last < UNIX_SECONDS[0] else last - first):
             ticks = target.ticks_per_second
+        zone = dates.checked_zone(self._stated.timezone)
+        ahead = dates.offset_in(zone, first) if zone else target.utc_offset or 0
+        # With a zone stated, dates were already read in it.
+        shares_clock = not self._in_rows and (self.dated or first < UNIX_SECONDS[0])
+        offsets = {_OWN_CLOCK: -ahead * (self._local and self.dated and not zone)} if shares_clock else {}
         if not self.dated:
             if not self._numeric and first > UNIX_SECONDS[0]:
-                offsets["as times of day"] = dates.midnight_before(first, self._stated.timezone)
+                offsets[_TIMES_OF_DAY] = (first + ahead) // dates.DAY * dates.DAY - ahead * self._local
             offsets["from each recording's start"] = first
         for meaning, offset in offsets.items():
             starts = np.maximum(self._starts[rows] / ticks + offset, first)
@@ -175,6 +198,12 @@ class _Rows:
                     f"its intervals were read{f' in {unit},' * self._numeric} {meaning}.",
                     self.cells.path.name,
                 )
+                by_wall_clock = self._local and (self.dated or meaning == _TIMES_OF_DAY)
+                if by_wall_clock and not zone and target.utc_offset is None:
+                    text = (
+                        "its times state no zone and were taken as UTC. If they are local, give --timezone."
+                    )
+                    remarks.doubt(text, self.cells.path.name)
                 return [
                     (Interval(starts[at], ends[at], str(self.labels[rows[at]])), rows[at]) for at in inside
                 ]

@@ -18,6 +18,7 @@ _EXPORT_INSTEAD = {
     ".gt3x": "ActiGraph's binary format. In ActiLife, export it as raw CSV.",
     ".agd": "ActiGraph's activity counts. In ActiLife, export the .gt3x as raw CSV.",
     ".mat": "a MATLAB file. Save it with writetable as CSV, with a name for each column.",
+    ".npy": "one bare array. Save it with its labels as .npz, or use har_dl.from_arrays.",
     ".bin": "a device's binary format. Convert it to CSV with the device's own software.",
     ".fit": "Garmin's binary format. Convert its accelerometer records to CSV.",
 }

@@ -1,5 +1,6 @@
 """One table, to its sensors and samples. Units are settled later, with the other tables in view."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -9,13 +10,13 @@ from numpy.typing import NDArray
 
 from har_dl.config import ReadingConfig
 from har_dl.data import units
-from har_dl.data.clock import Times
+from har_dl.data.clock import SHUFFLED_SHARE, Times
 from har_dl.messages import HarError, listing
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import dates, vocabulary
 from har_dl.sources.tables.apps import App, recognise
 from har_dl.sources.tables.cells import Table
-from har_dl.sources.tables.columns import Layout, SensorColumns, find_layout
+from har_dl.sources.tables.columns import Layout, SensorColumns, find_layouts
 from har_dl.sources.tables.patterns import Origin
 from har_dl.sources.tables.samples import Samples, read_samples
 from har_dl.sources.tables.timestamps import Clock
@@ -56,9 +57,10 @@ class Parsed:
         return self.survey.origin.shown
 
 
-def survey(table: Table, origin: Origin, stated: ReadingConfig, remarks: Remarks) -> Surveyed:
+def survey(table: Table, origin: Origin, stated: ReadingConfig, remarks: Remarks) -> list[Surveyed]:
+    """One for each clock, where sensors have their own."""
     app = recognise(table, remarks)
-    return Surveyed(table, origin, app, find_layout(table, app, stated, remarks))
+    return [Surveyed(table, origin, app, each) for each in find_layouts(table, app, stated, remarks)]
 
 
 def parse(
@@ -83,12 +85,21 @@ def parse(
         )
     samples = read_samples(table, layout, clock, app.false_rows)
     if clock and samples.times is not None:
-        if clock.settle(samples.times, remarks):
+        if clock.settle(_stamps_of_one_owner(samples, samples.times), remarks):
             clock.to_seconds(samples.times)
         else:
             clock, samples = None, replace(samples, times=None, lines=_lines_parted_at_leaps(samples.times))
     parsed = Parsed(surveyed, [_described(each, surveyed) for each in layout.sensors], samples, clock, rate)
     return _parted_by_sensor(parsed) or [parsed]
+
+
+def _stamps_of_one_owner(samples: Samples, stamps: Times) -> Times:
+    """Where the rows of several people or devices alternate, only one's own steps tell the unit."""
+    own = None
+    for codes in (names.codes for role, names in samples.names.items() if role != "label"):
+        if np.count_nonzero(codes[1:] != codes[:-1]) > SHUFFLED_SHARE * len(codes):
+            own = (codes == codes[0]) if own is None else own & (codes == codes[0])
+    return stamps if own is None or own.sum() < 2 else stamps[own]
 
 
 def _lines_parted_at_leaps(stamps: Times) -> NDArray[np.int64]:
@@ -104,6 +115,8 @@ def _described(sensor: SensorColumns, surveyed: Surveyed) -> SensorColumns:
     sensor = replace(sensor)
     if sensor.guessed:
         names = [origin.fields["sensor"]] if "sensor" in origin.fields else origin.parts[::-1][:2]
+        for text in (origin.fields[role] for role in ("label", "subject") if role in origin.fields):
+            names = [re.sub(rf"(?<![^\W_]){re.escape(text)}(?![^\W_])", " ", name) for name in names]
         told = [found for found in map(vocabulary.kind_in, names) if found[0] != units.UNKNOWN]
         sensor.kind, sensor.raw = told[0] if told else (units.UNKNOWN, False)
         sensor.kind = app.kind or sensor.kind

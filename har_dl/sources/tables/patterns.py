@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from har_dl.messages import HarError, unknown
+from har_dl.messages import HarError, listing, unknown
 
 FIELDS = ("subject", "label", "recording", "placement", "sensor")
 
 _SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|dat|log|xls[xm]?|ods|parquet|pq|npz|ts|zip|tar|t?gz|xz|bz2))+$")
-_TOKEN = re.compile(r"\{([^{}]*)\}|(\*\*/?)|(\*)|(\?)|(.)", re.DOTALL)
+_NEXT_WORD = re.compile(r"[_ -][^\W\d_]*")
+_TOKEN = re.compile(r"\{([^{}]*)\}|(\*\*/?)|(\*)|([?#])|(.)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,11 @@ def stem_of(name: str) -> str:
 
 
 class Pattern:
-    """A field takes the fewest letters that fit. `*` stays within a name, and `**` crosses folders."""
+    """A field takes the fewest letters. `*` stays within a name, `**` crosses folders, `#` is a number."""
 
     def __init__(self, text: str) -> None:
         self.text = text
+        self._after_labels: dict[str, set[str]] = {}
         expression, seen = "", set()
         plain = unicodedata.normalize("NFC", text).replace("\\", "/").removeprefix("./").strip("/")
         for name, deep, star, one, letter in _TOKEN.findall(plain):
@@ -60,15 +62,32 @@ class Pattern:
                 expression += f"(?P={name})" if name in seen else f"(?P<{name}>[^/]+?)"
                 seen.add(name)
             else:
-                wild = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
+                wild = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]", "#": r"(?:\d+|#)"}
                 expression += wild.get(deep or star or one, re.escape(letter))
         self._expression, self._depth = re.compile(expression, re.IGNORECASE), plain.count("/") + 1
 
     def read(self, origin: Origin) -> Origin | None:
         for path in self._paths(origin):
             if found := self._expression.fullmatch(unicodedata.normalize("NFC", path)):
+                if "label" in found.groupdict() and (
+                    rest := _NEXT_WORD.match(found.string, found.end("label"))
+                ):
+                    self._after_labels.setdefault(found["label"], set()).add(rest[0])
                 return replace(origin, fields={key: text.strip() for key, text in found.groupdict().items()})
         return None
+
+    def doubts(self) -> list[str]:
+        """Where most labels are followed by a number, those followed by words were probably cut short."""
+        wordy = {
+            label: rests for label, rests in self._after_labels.items() if all(each[1:] for each in rests)
+        }
+        if not wordy or len(wordy) == len(self._after_labels):
+            return []
+        names = listing(sorted(label + rest for label, rests in wordy.items() for rest in rests))
+        return [
+            f"--pattern reads {names} as label {listing(wordy)}. If the whole is the label, "
+            "end it at the number, as in '{label}_#*'."
+        ]
 
     def _paths(self, origin: Origin) -> Iterator[str]:
         """From the source down, then the file's name, then from above. A folder stands for its files."""

@@ -13,7 +13,7 @@ from har_dl.sources.tables import dates
 from har_dl.sources.tables.cells import NoSamplesError, Table
 from har_dl.sources.tables.columns import columns_named
 from har_dl.sources.tables.conversion import convert
-from har_dl.sources.tables.intervals import Target, interval_columns, labelled
+from har_dl.sources.tables.intervals import Target, holds_intervals, label_columns, labelled
 from har_dl.sources.tables.joining import Take, join, recordings_of
 from har_dl.sources.tables.opening import tables_in
 from har_dl.sources.tables.parsing import Parsed, Surveyed, parse, survey
@@ -37,7 +37,14 @@ class TableReader:
         surveys = self._usable(self._surveyed(tables))
         self._check_column_names(surveys)
         order = self._stated.dates or self._date_order(surveys)
-        parsed = [table for each in surveys for table in parse(each, self._stated, order, self._remarks)]
+        parsed, has_motion = [], any(each.layout.motion for each in surveys)
+        for each in surveys:
+            try:
+                parsed += parse(each, self._stated, order, self._remarks)
+            except HarError as error:
+                if each.layout.motion or not has_motion:
+                    raise
+                self._remarks.note(f"Passed over, with no samples of motion: {error}")
         convert(parsed, self._stated, self._expected, self._remarks)
         return parsed
 
@@ -74,7 +81,7 @@ class TableReader:
             matched = pattern.read(origin) if pattern else origin
             try:
                 table = opener()
-                if columns := interval_columns(table.head.header):
+                if holds_intervals(columns := label_columns(table.head.header)):
                     # A timeline that `predict` wrote is no truth.
                     self._label_tables += [] if "confidence" in columns else [(origin, table)]
                     raise NoSamplesError(table.path, "holds intervals of activities, and no sensor values.")
@@ -90,8 +97,8 @@ class TableReader:
                     raise
                 continue
             if matched:
-                surveys.append(surveyed)
-            elif surveyed.layout.motion:
+                surveys += surveyed
+            elif surveyed[0].layout.motion:
                 unmatched.append(origin.shown)
         if pattern and not surveys and unmatched:
             raise HarError(
@@ -103,6 +110,8 @@ class TableReader:
                 key=lambda each: each.worrying,
                 default=HarError("--pattern fits no file of sensor values."),
             )
+        for doubt in pattern.doubts() if pattern else ():
+            self._remarks.doubt(doubt)
         for file in unmatched:
             self._remarks.doubt("left out, because --pattern does not fit the path.", file)
         for origin, why in passed:
@@ -118,9 +127,13 @@ class TableReader:
             return surveys
         kept = []
         for each in surveys:
-            if each.layout.motion or not (
-                each.layout.aside or each.app.name or "time" not in each.layout.roles
-            ):
+            sidecar = (
+                each.layout.aside
+                or each.app.name
+                or "time" not in each.layout.roles
+                or len(each.table.head) < 3
+            )
+            if each.layout.motion or not sidecar:
                 kept.append(each)
             else:
                 self._remarks.note("passed over, with no samples of motion.", each.origin.shown)
@@ -147,11 +160,16 @@ class TableReader:
 
 
 def with_labels_from(targets: Sequence[Target], stated: ReadingConfig, remarks: Remarks) -> list[Recording]:
-    assert stated.labels
     # The options that describe the data's own files do not hold for this one.
-    plain = ReadingConfig(encoding=stated.encoding)
-    _, opener = next(tables_in(Path(stated.labels).expanduser(), plain, remarks))
-    return labelled(targets, opener(), stated, remarks)
+    def opened(header_line: int | None) -> Table:
+        plain = ReadingConfig(encoding=stated.encoding, header_line=header_line)
+        return next(tables_in(Path(stated.labels or "").expanduser(), plain, remarks))[1]()
+
+    try:
+        table = opened(None)
+    except NoSamplesError:
+        table = opened(1)  # a header is found by the numbers below it, and here may be none
+    return labelled(targets, table, stated, remarks)
 
 
 def _target(take: Take, recording: Recording) -> Target:
@@ -159,7 +177,12 @@ def _target(take: Take, recording: Recording) -> Target:
     for each in (take, *take.joined):
         parts = each.table.survey.origin.parts
         names += ["/".join(parts[:end]) for end in range(1, len(parts) + 1)]
-    return Target(recording, names, take.table.clock.ticks_per_second if take.table.clock else 1.0)
+    clock = take.table.clock
+    return (
+        Target(recording, names, clock.ticks_per_second, clock.utc_offset)
+        if clock
+        else Target(recording, names)
+    )
 
 
 def _labelled_by(origin: Origin, takes: list[Take]) -> list[Take]:

@@ -30,6 +30,8 @@ _LONGEST_HOLD_SECONDS = 0.15
 
 def takes_of(table: Parsed, remarks: Remarks) -> Iterator[Take]:
     groups = list(_groups(table.samples))
+    if len({group.name("source") for group in groups}) > 1:
+        remarks.note("the rows of each device or sensor are a recording of their own.", table.file)
     for group in groups:
         keys = tuple(group.name(role) for role in _GROUPING_ROLES)
         runs = (
@@ -88,7 +90,8 @@ def _counted_runs(group: Samples, table: Parsed, remarks: Remarks) -> Iterator[S
 def _timed_runs(group: Samples, file: str, remarks: Remarks) -> Iterator[Samples]:
     assert group.times is not None
     if not (timed := np.isfinite(group.times)).all():
-        remarks.drop(int((~timed).sum()), "with no time", file)
+        filled = np.any([~np.isnan(each[~timed]).all(axis=1) for each in group.values.values()], axis=0)
+        remarks.drop(int(filled.sum()), "with no time", file)
         group = group[timed]
     group = _without_strays(group, file, remarks)
     times = group.times

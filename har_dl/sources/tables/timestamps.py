@@ -3,14 +3,22 @@
 import numpy as np
 
 from har_dl.config import ReadingConfig
-from har_dl.data.clock import UNIX_SECONDS, Times, some_steps
+from har_dl.data.clock import SHUFFLED_SHARE, UNIX_SECONDS, Times, some_steps
 from har_dl.messages import HarError
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import dates
 from har_dl.sources.tables.cells import Cells
 
-TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-_SLOW_UNITS = {"min": 1 / 60, "h": 1 / 3600, "d": 1 / dates.DAY}
+_USUAL_UNITS = ("s", "ms", "us", "ns")
+TICKS_PER_SECOND = {
+    "s": 1.0,
+    "ms": 1e3,
+    "us": 1e6,
+    "ns": 1e9,
+    "min": 1 / 60,
+    "h": 1 / 3600,
+    "d": 1 / dates.DAY,
+}
 # A spreadsheet counts days from 1899-12-30; these are the years 2000 to 2100.
 _SPREADSHEET_DAYS, _SPREADSHEET_EPOCH = (36_526, 73_051), 25_569 * dates.DAY
 # With more than this share of rows on their neighbour's stamp, --rate is the better clock.
@@ -30,7 +38,12 @@ class Clock:
         date_column: int | None = None,
         period: float | None = None,
     ) -> None:
-        self.column, self.numeric = column, head.is_numeric(column)
+        self.column, self.numeric = (
+            column,
+            head.is_numeric(column) and not dates.is_compact(head.columns[column]),
+        )
+        # What to add to a Unix time for the wall clock that the file shows, where it is known.
+        self.utc_offset = None if self.numeric else dates.offset_of(head.columns[column]) or 0
         self._path, self._title = head.path, head.title(column)
         self._unit = (stated.time_unit or unit) if self.numeric else "s"
         self._rate, self._zone = stated.rate, dates.checked_zone(stated.timezone)
@@ -68,7 +81,10 @@ class Clock:
 
     def settle(self, stamps: Times, remarks: Remarks) -> bool:
         """Find the unit. False if the column is no clock, and the stated rate must stand in."""
-        steps = np.abs(some_steps(stamps))
+        steps = some_steps(stamps)
+        if min((steps < 0).sum(), (steps > 0).sum()) > SHUFFLED_SHARE * len(steps):
+            steps = some_steps(np.sort(stamps))
+        steps = np.abs(steps)
         steps, rate = steps[np.isfinite(steps)], self._rate
         if not (steps > 0).any():
             if rate is None and len(stamps) > 1:
@@ -81,16 +97,20 @@ class Clock:
         typical = float(np.nanmedian(stamps[:: max(1, len(stamps) // 1000)]))
         if self._unit is None and _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and step < 1e-4:
             remarks.note(f"Column {self._title} was read as a spreadsheet's days.")
-            self._ticks, self._origin = _SLOW_UNITS["d"], _SPREADSHEET_EPOCH
+            self._ticks, self._origin = TICKS_PER_SECOND["d"], _SPREADSHEET_EPOCH
             return True
         dated = unix_unit(typical)
+        if dated and self._unit and typical / TICKS_PER_SECOND[self._unit] > 100 * UNIX_SECONDS[1]:
+            raise HarError(
+                f"{self._path}: column {self._title} is said to be in {self._unit}, but its values are "
+                f"Unix times in {dated}. Give --time-unit {dated}."
+            )
         unit = self._unit or (dated if dated and 1e-5 < step / TICKS_PER_SECOND[dated] <= 1 else None)
         if rate is not None:
-            ticks = TICKS_PER_SECOND | _SLOW_UNITS
             fitting = [
                 each
-                for each in ([unit] if unit else TICKS_PER_SECOND)
-                if 2 / 3 < step / ticks[each] * rate < 1.5
+                for each in ([unit] if unit else _USUAL_UNITS)
+                if 2 / 3 < step / TICKS_PER_SECOND[each] * rate < 1.5
             ]
             if not fitting and (coarse or unit is None):
                 remarks.note(f"Column {self._title} does not tick at the given {rate:g} Hz, and is not used.")
@@ -104,13 +124,13 @@ class Clock:
         unit = unit or self._unit_by_step(step)
         if self._unit is None:
             remarks.note(f"Column {self._title} states no unit and was read as {unit}.")
-        self._ticks = (TICKS_PER_SECOND | _SLOW_UNITS)[unit]
+        self._ticks = TICKS_PER_SECOND[unit]
         return True
 
     def _unit_by_step(self, step: float) -> str:
         """Units lie a factor of 1,000 apart, so only one of them gives a rate between 1 Hz and 1 kHz."""
-        for unit, ticks in TICKS_PER_SECOND.items():
-            if 1.001e-3 < step / ticks < 0.999:
+        for unit in _USUAL_UNITS:
+            if 1.001e-3 < step / TICKS_PER_SECOND[unit] < 0.999:
                 return unit
         raise HarError(
             f"{self._path}: column {self._title} advances by {step:g} a row, which does not tell its unit. "
@@ -121,4 +141,4 @@ class Clock:
 def unix_unit(stamp: float) -> str | None:
     """The unit in which `stamp` is a moment of this century."""
     low, high = UNIX_SECONDS
-    return next((unit for unit, ticks in TICKS_PER_SECOND.items() if low < stamp / ticks < high), None)
+    return next((unit for unit in _USUAL_UNITS if low < stamp / TICKS_PER_SECOND[unit] < high), None)

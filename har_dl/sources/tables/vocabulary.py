@@ -6,6 +6,7 @@ from typing import NamedTuple
 from har_dl.data import units
 
 AXES = ("x", "y", "z")
+_OTHER_AXES = ("0", "1", "2", "3", "v", "ml", "ap", "roll", "pitch", "yaw")
 ANONYMOUS = "xyz"
 NAME_BY_KIND = {
     units.ACCELERATION: "acc",
@@ -36,8 +37,8 @@ _ROLE_WORDS = {
         "time": "timestamp time datetime t ts epoch elapsed seconds millis micros nanos ms sec zeit date",
         "subject": "subject participant user person volunteer patient athlete subj sub pid",
         "label": "label activity class annotation exercise gesture action target gt",
-        "recording": "recording session trial experiment run take",
-        "source": "sensor device placement position",
+        "recording": "recording session trial experiment run take series sequence segment",
+        "source": "sensor device imu node source placement position type",
     }.items()
 }
 _CODE_WORDS = {"id", "code", "no", "number", "num", "index", "idx"}
@@ -109,13 +110,15 @@ def role_of(words: list[str]) -> tuple[str, int] | None:
         if ranks and all(word in known or f"{word}s" in known for word in core):
             # A column of names is better than one of codes.
             return role, ranks[0] + 100 * bool(_CODE_WORDS & set(words))
+    if {"label", "activity"} & set(words) and {"true", "truth", "actual", "manual", "raw"} & set(words):
+        return "label", 50
     timely = any(word in ("time", "unixtime", "timestamp", "epoch", "elapsed") for word in words)
     return ("time", 50) if timely and not (_NOT_A_CLOCK | set(AXES)) & set(words) else None
 
 
 def time_unit_in(title: str) -> str | None:
     words, unit = words_and_unit(title)
-    said = [*words_of(unit), *(word for word in words if word not in ("h", "d", "min"))]
+    said = [*words_of(unit), *(word for word in words if word not in ("h", "d"))]
     return next((_TIME_UNIT_BY_WORD[word] for word in said if word in _TIME_UNIT_BY_WORD), None)
 
 
@@ -127,7 +130,9 @@ def is_counter(words: list[str]) -> bool:
     return all(word in _COUNTER_WORDS for word in words if word != "0")
 
 
-def is_aside(words: list[str]) -> bool:
+def is_aside(words: list[str], channel: Channel | None) -> bool:
+    if channel:
+        return any(_ASIDE.fullmatch(word) for word in words if word != channel.axis)
     # `acc_t` or `acc_mag` is a sensor's magnitude.
     magnitude = len(words) > 1 and words[0] in _KIND_BY_WORD and words[-1] in ("t", "mag", "total", "abs")
     return magnitude or any(map(_ASIDE.fullmatch, words))
@@ -142,6 +147,8 @@ def channel_of(words: list[str], unit: str) -> Channel | None:
     """The sensor and axis in a name such as `wrist_acc_x`, `gyroY`, `ax` or `acc_z_mg`."""
     words = [part for word in words if word != "axis" for part in _split_up(word)]
     position = max((place for place, word in enumerate(words) if word in AXES), default=None)
+    if position is None and len(words) > 1 and len(words[-2]) > 1 and words[-2] in _KIND_BY_WORD:
+        position = len(words) - 1 if words[-1] in _OTHER_AXES else None
     if position is None:
         return None
     axis, before, after = words[position], words[:position], words[position + 1 :]

@@ -1,0 +1,92 @@
+"""Choosing among the columns that could be the clock, the subject, the label or a row's source."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from har_dl.data import units
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables import dates, vocabulary
+from har_dl.sources.tables.cells import Cells
+
+# The rank of a column that the user named. An app's are also below zero.
+CHOSEN = -100
+
+_MOST_SOURCES = 10
+
+
+def choose_roles(head: Cells, claims: Mapping[str, list[tuple[int, int]]]) -> dict[str, int]:
+    """`claims` has each role's ranks and columns."""
+    fitting = dict(claims)
+    # A position in many numbers is a measurement, and no name.
+    fitting["source"] = [
+        (rank, column)
+        for rank, column in claims.get("source", [])
+        if rank == CHOSEN or not head.is_numeric(column) or head.columns[column].n_unique() <= _MOST_SOURCES
+    ]
+    roles = {role: min(columns)[1] for role, columns in fitting.items() if columns}
+    if len(clocks := sorted(claims.get("time", []))) > 1:
+        roles["time"] = _best_clock(head, clocks)
+        days = [column for _, column in clocks if _is_date_alone(head.columns[column])]
+        if days and dates.period_of(head.columns[roles["time"]]) == dates.DAY:
+            roles["date"] = days[0]
+    return roles
+
+
+def own_clock(
+    titles: Sequence[str], clocks: Sequence[int], kind: str, placement: str, column: int
+) -> int | None:
+    """The time column that is named after a sensor, or else repeated before it."""
+    for clock in clocks if len(clocks) > 1 and kind != units.UNKNOWN else ():
+        named = set(placement.split("_")) - {""} <= set(vocabulary.words_of(titles[clock]))
+        if named and vocabulary.kind_in(titles[clock])[0] == kind:
+            return clock
+    # A data frame numbers the repeats of a name.
+    spellings = {titles[clock].partition(".")[0] for clock in clocks}
+    return (
+        max((each for each in clocks if each < column), default=None)
+        if len(spellings) == 1 < len(clocks)
+        else None
+    )
+
+
+def doubt_alternating(head: Cells, columns: Sequence[int], remarks: Remarks) -> None:
+    for column in columns:
+        series = head.columns[column]
+        if 1 < series.n_unique() <= _MOST_SOURCES and len(series.rle()) > max(len(head) / 3, 20):
+            remarks.doubt(
+                f"Column {head.title(column)} alternates from row to row and is not used. If it tells "
+                "sensors "
+                f"or devices apart, give --columns '{head.header[column]}=sensor'."
+            )
+
+
+def _best_clock(head: Cells, clocks: list[tuple[int, int]]) -> int:
+    """A date, a rounded time or a part of a second may stand beside the real clock."""
+    distinct = {
+        column: 0 if _is_part_of_a_second(head, column) else head.columns[column].drop_nulls().n_unique()
+        for _, column in clocks
+    }
+    return next(
+        column
+        for rank, column in clocks
+        if distinct[column] >= 0.9 * max(distinct.values())
+        or rank == CHOSEN
+        or (rank < 0 and distinct[column] * 3 > len(head))
+    )
+
+
+def _is_part_of_a_second(head: Cells, column: int) -> bool:
+    if vocabulary.words_of(head.header[column]) not in (["ms"], ["millis"]) or not head.is_numeric(column):
+        return False
+    values = head.numbers(column)
+    return bool((values < 1000).all() and (np.diff(values) < 0).any())
+
+
+def _is_date_alone(text: pl.Series) -> bool:
+    return (
+        text.dtype == pl.String
+        and text.count() > 0
+        and bool(text.str.contains(r"^\d+[-/.]\w+[-/.]\d+$").all())
+    )
