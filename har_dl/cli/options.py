@@ -41,7 +41,3 @@ Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any config key, as in window.seconds=4. May be repeated."),
 ]
-
-
-def parse_names(text: str | None) -> list[str] | None:
-    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]

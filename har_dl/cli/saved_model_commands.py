@@ -32,10 +32,12 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score a saved model on labelled data."""
+    from har_dl.config import split_at_commas
+
     run = har_dl.evaluate(
         har_dl.Recognizer.load(model, device or "auto", network=network),
         data,
-        test_subjects=options.parse_names(test_subjects),
+        test_subjects=test_subjects and split_at_commas(test_subjects),
         out=out,
         **reading,
     )

@@ -32,6 +32,7 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
         settings: options.Settings = None,
         as_json: options.Json = False,
     ) -> None:
+        from har_dl.config import split_at_commas
         from har_dl.config_loading import parse_assignments
 
         keys: dict[str, object] = {f"data.{key}": value for key, value in reading.items()}
@@ -42,7 +43,7 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
             data=data,
             model=model,
             protocol=protocol,
-            test_subjects=options.parse_names(test_subjects),
+            test_subjects=None if test_subjects is None else split_at_commas(test_subjects),
             folds=folds,
             epochs=epochs,
             seed=seed,

@@ -73,6 +73,10 @@ class InputSpec(BaseModel):
             for sensor in self.sensors
         }
 
+    @property
+    def values_per_window(self) -> int:
+        return sum(length * channels for length, channels in self.shapes.values())
+
 
 def derive_inputs(training: Dataset, config: Config, needs: InputNeeds | None = None) -> InputSpec:
     """Choose a model's sensors and rates from its training recordings."""

@@ -14,6 +14,7 @@ from har_dl.messages import HarError, counted, listing, log
 # A small data set gets windows at a finer step, so that an epoch is enough steps to learn from.
 _WINDOWS_PER_EPOCH = 6400
 _FINEST_STEP_DIVISOR = 16
+_MOST_REPEATS = 64
 
 
 def training_windows(
@@ -23,9 +24,10 @@ def training_windows(
     streams = flatten(train.recordings, spec, cache)
     wanted = chosen_classes(train, config.data.classes)
     step, fraction = config.window.train_step, config.training.fraction
+    fills = fill_an_epoch and step is None and fraction is None and not isinstance(train, SharedDataset)
     if isinstance(train, SharedDataset):
         step = spec.step  # the folds are made of these very windows
-    elif step is None and fill_an_epoch and fraction is None:
+    elif fills:
         count = max(1, len(labelled_windows(streams, wanted)))
         step = spec.step / min(max(1, round(_WINDOWS_PER_EPOCH / count)), _FINEST_STEP_DIVISOR)
     windows = labelled_windows(streams, wanted, step)
@@ -44,6 +46,9 @@ def training_windows(
         raise HarError(
             f"Training needs two classes or more, and has windows of '{windows.classes[0]}' alone."
         )
+    if fills and (repeats := min(_WINDOWS_PER_EPOCH // 2 // len(windows), _MOST_REPEATS)) > 1:
+        # Windows that came cut have no finer step, so each is drawn several times, augmented anew.
+        windows = windows.select(np.repeat(np.arange(len(windows)), repeats))
     return windows
 
 

@@ -49,6 +49,10 @@ class Windows:
         return replace(self, classes=tuple(self.classes[code] for code in codes), labels=labels)
 
     @property
+    def subjects(self) -> NDArray[np.str_]:
+        return np.array([str(each.subject) for each in self.streams.recordings])[self.recordings]
+
+    @property
     def class_counts(self) -> dict[str, int]:
         counts = np.bincount(self.labels, minlength=len(self.classes))
         return dict(zip(self.classes, counts.tolist(), strict=True))

@@ -22,7 +22,7 @@ from har_dl.data.splits import PROTOCOLS, find_protocol, make_splits
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, natural_order, quietly, unknown
 from har_dl.models import own
-from har_dl.models.registry import input_needs, is_classical, resolve_model, setting_names
+from har_dl.models.registry import input_needs, is_classical, resolve_model, setting_names, with_recipe
 from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import Sources, read_sources, tell_about
 from har_dl.training.team import Team
@@ -227,6 +227,7 @@ def _own_settings(config: Config) -> ModelConfig:
 
 
 def _resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str]) -> Config:
+    config = with_recipe(config)
     recipe = config.training
     model = resolve_model(_own_settings(config), partial=bool(config.search.space))
     config = with_data_defaults(config, dataset).updated("data", classes=classes)

@@ -54,9 +54,7 @@ def bounded(values: NDArray[np.float32]) -> NDArray[np.float32]:
 
 
 def _batches(windows: Windows, device: torch.device) -> Iterator[dict[str, Tensor]]:
-    size = _BATCH_VALUES // sum(
-        length * channels for length, channels in windows.streams.spec.shapes.values()
-    )
+    size = _BATCH_VALUES // windows.streams.spec.values_per_window
     return (batch.inputs for batch in Batches(place(windows, device), size))
 
 

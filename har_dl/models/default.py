@@ -1,6 +1,7 @@
 """The default network: a small convolutional one that sees both a window's level and its shape."""
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -19,6 +20,13 @@ class DefaultNetwork(Network):
     Sensors with windows of one length share a trunk, which can then relate their channels sample by
     sample. Each other length gets its own, so no sensor is resampled to fit.
     """
+
+    # Batch norm bears a rate that the other networks do not.
+    recipe: ClassVar[Mapping[str, float]] = {
+        "epochs": 16,
+        "training.batch_size": 128,
+        "training.learning_rate": 0.015,
+    }
 
     def __init__(
         self,

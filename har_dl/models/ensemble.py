@@ -1,6 +1,7 @@
 """Several default networks as one: the slower, more accurate preset."""
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import torch
 from einops import einsum, rearrange
@@ -17,12 +18,14 @@ class Ensemble(DefaultNetwork):
     That average is a linear head on their joined embeddings, so it is fine-tuned and exported as one.
     """
 
+    recipe: ClassVar[Mapping[str, float]] = {**DefaultNetwork.recipe, "epochs": 24}
+
     def __init__(
         self,
         shapes: Shapes,
         classes: int,
         *,
-        members: Count = 4,
+        members: Count = 3,
         width: Count = 32,
         depth: Count = 4,
         kernel: Count = 5,

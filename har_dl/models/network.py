@@ -14,10 +14,11 @@ class Network(nn.Module):
 
     A subclass is built as `Subclass(shapes, classes, **settings)`. Its keyword-only arguments, with
     their annotations and defaults, are the `model.*` keys of a config. With `stacked` set, all sensors
-    are brought to one rate.
+    are brought to one rate. `recipe` holds its own defaults for `epochs` and `training.*` keys.
     """
 
     stacked: ClassVar[bool] = False
+    recipe: ClassVar[Mapping[str, float]] = {}
     head: nn.Linear
 
     def embed(self, batch: Mapping[str, Tensor]) -> Tensor:

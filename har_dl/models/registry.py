@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from torch import nn
 
 from har_dl.classical.registry import ESTIMATORS, maker_of, shared_fields
-from har_dl.config import ModelConfig
+from har_dl.config import Config, ModelConfig, TrainingConfig
+from har_dl.config_loading import load_config
 from har_dl.data.inputs import InputNeeds
 from har_dl.messages import HarError, listing, unknown
 from har_dl.models import own
@@ -96,6 +97,19 @@ def input_needs(model: ModelConfig) -> InputNeeds:
         optional_sensors=issubclass(network, BranchNetwork)
         and bool(resolve_model(model, partial=True).arguments.get("sensor_dropout")),
     )
+
+
+def with_recipe(config: Config) -> Config:
+    """The network's own recipe wherever `config` is silent. Its rate is for AdamW in one cycle."""
+    network = None if is_classical(config.model.name) else network_class(config.model.name)
+    recipe = dict(network.recipe) if network and issubclass(network, Network) else {}
+    if (
+        config.training.optimizer != TrainingConfig().optimizer
+        or config.training.schedule != TrainingConfig().schedule
+    ):
+        recipe.pop("training.learning_rate", None)
+    merged = load_config(recipe, config.model_dump(include={"epochs", "training"}, exclude_unset=True))
+    return config.model_copy(update={"epochs": merged.epochs, "training": merged.training})
 
 
 def build_network(

@@ -72,7 +72,7 @@ class NeuralRecognizer(Recognizer):
     def _batches(self, windows: Windows) -> Iterator[dict[str, Tensor]]:
         self.parts.eval()
         budget = _CPU_BATCH_VALUES if self.device.type == "cpu" else _ACCELERATOR_BATCH_VALUES
-        values = sum(length * channels for length, channels in self.card.inputs.shapes.values())
+        values = self.card.inputs.values_per_window
         return (
             self.normalizer(batch.inputs) for batch in Batches(place(windows, self.device), budget // values)
         )

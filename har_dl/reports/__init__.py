@@ -1,1 +1,3 @@
 """Metrics, figures and the HTML report."""
+
+REPORT_NAME = "report.html"

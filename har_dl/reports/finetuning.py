@@ -8,6 +8,7 @@ from typing import Any
 
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.recognition.recognizer import Recognizer
+from har_dl.reports import REPORT_NAME
 from har_dl.reports.metrics import Scores, SubjectScores
 
 
@@ -31,7 +32,7 @@ class Finetuning:
 
     @property
     def report(self) -> Path:
-        return self.folder / "report.html"
+        return self.folder / REPORT_NAME
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

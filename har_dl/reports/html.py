@@ -5,9 +5,9 @@ from typing import Any
 
 import jinja2
 
-from har_dl.reports import comparison_figures, run_figures, study_figures
+from har_dl.reports import REPORT_NAME, comparison_figures, run_figures, study_figures
 from har_dl.reports.comparison import Comparison
-from har_dl.reports.run import REPORT_NAME, Run
+from har_dl.reports.run import Run
 from har_dl.reports.study import Study, describe_params
 
 

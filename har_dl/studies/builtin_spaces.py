@@ -5,7 +5,7 @@ from typing import Any
 from har_dl.models.registry import is_classical
 
 _RECIPE = {
-    "training.learning_rate": {"low": 3e-4, "high": 2e-2, "log": True},
+    "training.learning_rate": {"low": 3e-4, "high": 3e-2, "log": True},
     "training.weight_decay": {"low": 1e-3, "high": 0.3, "log": True},
     "model.dropout": {"low": 0, "high": 0.6, "step": 0.1},
 }
@@ -16,6 +16,7 @@ _HYBRID = _BRANCH | _KERNEL | _CELL | {"model.recurrent_width": [None, 32, 128]}
 
 _TOPOLOGIES: dict[str, dict[str, Any]] = {
     "default": {"model.depth": [3, 4, 5], "model.width": [16, 32, 48, 64], "model.kernel": [3, 5, 7, 9]},
+    "ensemble": {"model.depth": [3, 4, 5], "model.width": [16, 32, 48], "model.kernel": [3, 5, 7]},
     "cnn1d": {
         "model.depth": [1, 2, 3],
         "model.width": [30, 60, 90],

@@ -14,7 +14,7 @@ from optuna.trial import Trial
 from har_dl.config import Config, DimensionConfig, ModelConfig
 from har_dl.config_loading import full_key, load_config, path_of
 from har_dl.messages import HarError
-from har_dl.models.registry import resolve_model, setting_names
+from har_dl.models.registry import resolve_model, setting_names, with_recipe
 from har_dl.studies.builtin_spaces import builtin_space
 
 Params = dict[str, Any]
@@ -95,7 +95,9 @@ class Space:
     @property
     def most_epochs(self) -> int:
         searched = [value for each in self.dimensions if each.key == "epochs" for value in each.choices or ()]
-        return max(searched, default=self._given.epochs)
+        return max(
+            searched or [with_recipe(self._given.updated("model", name=name)).epochs for name in self.models]
+        )
 
     def draw(self, choose: Callable[[Dimension], Any]) -> Params:
         params: Params = {}

@@ -82,7 +82,7 @@ def fit_classical(
 
 def _groups(windows: Windows) -> np.ndarray:
     """Subjects; or with fewer than two, stretches of each class's time, as neighbouring windows are alike."""
-    subjects = np.array([str(each.subject) for each in windows.streams.recordings])[windows.recordings]
+    subjects = windows.subjects
     if len(set(subjects)) > 1:
         return subjects
     groups = np.zeros(len(windows), dtype=np.int64)

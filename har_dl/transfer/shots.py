@@ -42,7 +42,7 @@ class ShotPool:
         if count is None:
             return Division(self._apart, np.arange(len(self.fine)), np.empty(0, np.int64))
         apart, generator = self._apart, np.random.default_rng(seed)
-        subjects = np.array([str(each.subject) for each in apart.streams.recordings])[apart.recordings]
+        subjects = apart.subjects
         taken = np.zeros(len(apart), dtype=bool)
         for subject in np.unique(subjects):
             for code in range(len(apart.classes)):

@@ -84,3 +84,14 @@ def test_a_window_too_short_names_the_layer_and_the_shortest_that_fits(name, sho
     assert build_network(model, {"s": (shortest, 3)}, 2)({"s": torch.ones(1, shortest, 3)}).shape == (1, 2)
     with pytest.raises(HarError, match=rf"{layer} .* {shortest} samples.*window.seconds={shortest / 20}"):
         build_network(model, {"s": (shortest - 1, 3)}, 2, {"s": 20.0})
+
+
+def test_an_ensemble_is_the_mean_of_members_that_learn_apart():
+    shapes = {"acc": (32, 3), "gps": (4, 2)}
+    network = build_network(ModelConfig(name="ensemble", members=3), shapes, 4).eval()
+    batch = {name: torch.randn(5, *shape) for name, shape in shapes.items()}
+    members = network.member_logits(batch)
+    torch.testing.assert_close(members.mean(dim=0), network(batch))
+    members[1].sum().backward()
+    moved = [bool(trunk.layers[0].weight.grad.any()) for trunk in network.trunks]
+    assert moved == [False, False, True, True, False, False]

@@ -1,3 +1,4 @@
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -62,8 +63,28 @@ def test_early_stopping_restores_the_best_epoch():
     )
 
 
-def test_the_refit_is_a_fit_on_training_and_validation_subjects_together():
-    refitted = quick_fit()
+def test_the_refit_goes_on_from_the_fit_unless_validation_brings_a_class():
+    settings = {"epochs": 8, "window.train_step": 1}
+    result = quick_fit(settings)
+    assert len(result.refit_history) == 2
+    assert result.refit_history[0]["train/loss"] < result.history[2]["train/loss"]
+    assert result.recognizer.card.provenance.subjects[-1] == VALIDATION.subjects[-1]
+    narrow = fit(people(2, activities=["rest", "walk"]), VALIDATION, load_config(QUICK))
+    assert (len(narrow.refit_history), len(narrow.recognizer.classes)) == (2, 3)
+
+
+def test_a_compiled_network_learns_what_the_plain_one_does(monkeypatch):
+    # Tracing is what can fail. Inductor would add a minute of C++.
+    monkeypatch.setattr(
+        torch, "compile", functools.partial(torch.compile, backend="aot_eager", fullgraph=True)
+    )
+    settings = {"epochs": 1, "training.refit": False, "model.dropout": 0}
+    plain, compiled = (quick_fit(settings | {"training.compile": each}).history[0] for each in (False, True))
+    assert compiled == pytest.approx(plain, rel=1e-3)
+
+
+def test_a_refit_from_scratch_is_a_fit_on_training_and_validation_subjects_together():
+    refitted = quick_fit({"training.refit_from": "scratch"})
     everyone = Dataset([*people(3).recordings, *VALIDATION.recordings])
     direct = fit(everyone, NOBODY, load_config(QUICK, {"epochs": len(refitted.history)}))
     assert same_weights(refitted, direct)

@@ -3,12 +3,14 @@ from itertools import pairwise
 import pytest
 import torch
 
+import har_dl
 from har_dl import Dataset
 from har_dl.config import TrainingConfig
 from har_dl.config_loading import load_config
+from har_dl.models.registry import with_recipe
 from har_dl.training.fitting import fit
 from har_dl.training.recipes import build_optimizer
-from tests.generated import QUICK, people, session
+from tests.generated import QUICK, TEMPO, people, session
 
 
 def quick_fit(epochs, **training):
@@ -44,3 +46,19 @@ def test_the_rate_decays_after_each_epoch_whose_loss_rose():
         expected.append(expected[-1] * (0.5 if after["train/loss"] > before["train/loss"] else 1))
     assert [epoch["learning_rate"] for epoch in history] == pytest.approx(expected, abs=0)
     assert 1e-7 / 2**8 < expected[-1] < 1e-7
+
+
+def test_a_networks_own_recipe_yields_to_the_users_settings():
+    def chosen(**settings):
+        config = with_recipe(load_config(settings))
+        return config.epochs, config.training.batch_size, config.training.peak_rate
+
+    assert chosen() == (16, 128, 0.015)
+    assert chosen(model="lstm") == chosen(model="lda") == (20, 64, 5e-3)
+    assert chosen(epochs=20, training={"batch_size": 64, "optimizer": "adam"}) == (20, 64, 1e-3)
+
+
+def test_a_few_cut_windows_are_enough_steps_to_learn_from():
+    cut = [session(n, [activity], seconds=2).streams["acc"].values for n in range(8) for activity in TEMPO]
+    dataset = har_dl.from_arrays(cut, labels=list(TEMPO) * 8, rate=50, channels=["ax", "ay", "az"])
+    assert har_dl.train(data=dataset, epochs=4, settings={"model.width": 8}).scores.accuracy == 1

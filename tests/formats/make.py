@@ -1,0 +1,49 @@
+"""Writes this release's stored formats into a new folder: python -m tests.formats.make tests/formats/N
+
+A folder that is committed is never made again, because it stands for what users already have.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import har_dl
+from har_dl import Dataset, Recording, Stream
+from tests.generated import people
+
+SETTINGS = {"epochs": 3, "device": "cpu", "window.seconds": 2, "window.train_step": 0.5}
+SEARCH = SETTINGS | {"search.space": {"model.width": [2, 3, 4]}, "search.sampler": "grid"}
+MODELS = {"network": {"name": "default", "width": 4}, "classical": {"name": "extra-trees", "trees": 3}}
+
+
+def small_data():
+    """One sensor on a regular clock and one on an irregular one."""
+    recordings = []
+    for each in people(4, seconds=4, rates=(10, 5)).recordings:
+        gyro = each.streams["gyro"]
+        uneven = Stream(gyro.values, times=gyro.times + gyro.times % 0.4 / 10, kind=gyro.kind)
+        recordings.append(Recording(each.name, {**each.streams, "gyro": uneven}, each.subject, each.labels))
+    return Dataset(recordings, name="people")
+
+
+def make(folder):
+    folder.mkdir()
+    dataset, probabilities = small_data(), {}
+    har_dl.write_store(dataset, folder / "store.h5")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, model in MODELS.items():
+            run = har_dl.train(SETTINGS | {"model": model}, data=dataset, out=Path(scratch, name))
+            run.recognizer.save(folder / f"{name}.safetensors")
+            probabilities[name] = run.recognizer.predict(dataset.recordings[0]).probabilities.tolist()
+        study = har_dl.search(SEARCH, data=dataset, trials=2, out=Path(scratch, "study"))
+        (folder / "study").mkdir()
+        for name in ("study.json", "journal.log"):
+            text = Path(scratch, "study", name).read_text()
+            (folder / "study" / name).write_text(text.replace(f"{scratch}/", ""))
+    expected = {"probabilities": probabilities, "best_score": study.best.score}
+    (folder / "expected.json").write_text(json.dumps(expected))
+
+
+if __name__ == "__main__":
+    make(Path(sys.argv[1]))

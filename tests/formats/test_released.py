@@ -1,0 +1,41 @@
+"""What earlier releases stored still opens, and means the same."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import har_dl
+from tests.formats.make import MODELS, SEARCH, small_data
+
+RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/expected.json"))
+pytestmark = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+
+
+def expected(folder):
+    return json.loads((folder / "expected.json").read_text())
+
+
+def test_a_store_opens_whole(folder):
+    for stored, made in zip(
+        har_dl.read(folder / "store.h5").recordings, small_data().recordings, strict=True
+    ):
+        assert (stored.name, stored.subject, stored.labels) == (made.name, made.subject, made.labels)
+        for name, stream in made.streams.items():
+            np.testing.assert_allclose(stored.streams[name].values, stream.values, atol=1e-5)
+            np.testing.assert_allclose(stored.streams[name].times, stream.times)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_model_predicts_as_it_did(folder, model):
+    timeline = har_dl.predict(folder / f"{model}.safetensors", folder / "store.h5", device="cpu")[0]
+    np.testing.assert_allclose(timeline.probabilities, expected(folder)["probabilities"][model], atol=1e-4)
+
+
+def test_a_study_resumes_with_its_trials(folder):
+    shutil.copytree(folder / "study", "study")
+    study = har_dl.search(SEARCH, data=folder / "store.h5", trials=3, out="study")
+    assert len(study.trials) == 3
+    assert expected(folder)["best_score"] in [trial.score for trial in study.trials[:2]]
