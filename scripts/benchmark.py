@@ -19,6 +19,7 @@ from har_dl.devices import choose_device
 
 PARTS = {
     "uci-har": accuracy.on_uci_har,
+    "preset": accuracy.preset,
     "subjects": accuracy.by_subject,
     "batches": batches.delivery,
     "lightning": steps.lightning_overhead,

@@ -2,7 +2,7 @@
 
 import weakref
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +12,9 @@ from torch import Tensor
 from har_dl.data.memory import stated_bytes
 from har_dl.data.windows import Windows
 from har_dl.messages import log
+
+# From the starts of some windows to those windows.
+Gather = Callable[[Tensor], Tensor]
 
 DEVICE_VARIABLE = "HAR_DL_MAX_DEVICE_GB"
 
@@ -55,12 +58,24 @@ class DeviceWindows:
 
     def gather(self, starts: Tensor) -> dict[str, Tensor]:
         """The windows at `starts`, which is `[batch, sensors]`."""
-        gather = gather_blocks if starts.device.type == "cpu" else gather_rows
-        parts = zip(self.streams.items(), starts.unbind(dim=1), self.lengths, strict=True)
-        return {name: gather(stream, offsets, length) for (name, stream), offsets, length in parts}
+        return self._gathered(self._sources(), starts.unbind(dim=1))
 
     def fetch(self, starts: Tensor, batches: Iterable[slice]) -> Iterator[dict[str, Tensor]]:
-        return (self.gather(starts[rows]) for rows in batches)
+        sources, columns = self._sources(), starts.T.contiguous().unbind()
+        return (self._gathered(sources, [column[rows] for column in columns]) for rows in batches)
+
+    def _sources(self) -> dict[str, Gather]:
+        parts = zip(self.streams.items(), self.lengths, strict=True)
+        return {
+            name: (by_blocks if stream.is_cpu else by_rows)(stream, length)
+            for (name, stream), length in parts
+        }
+
+    @staticmethod
+    def _gathered(sources: dict[str, Gather], starts: Iterable[Tensor]) -> dict[str, Tensor]:
+        return {
+            name: gather(offsets) for (name, gather), offsets in zip(sources.items(), starts, strict=True)
+        }
 
     def _stream(self, array: np.ndarray) -> Tensor:
         if self.device.type == "cpu":
@@ -113,14 +128,16 @@ class HostWindows(DeviceWindows):
         return inputs
 
 
-def gather_blocks(stream: Tensor, starts: Tensor, length: int) -> Tensor:
+def by_blocks(stream: Tensor, length: int) -> Gather:
     """One block copy per window, from a view in which each row is a whole window."""
     samples, channels = stream.shape
-    overlapping = stream.as_strided((samples - length + 1, length * channels), (channels, 1))
-    return overlapping.index_select(0, starts).view(-1, length, channels)
+    overlapping = stream.as_strided((max(samples - length + 1, 0), length * channels), (channels, 1))
+    return lambda starts: overlapping.index_select(0, starts).view(-1, length, channels)
 
 
-def gather_rows(stream: Tensor, starts: Tensor, length: int) -> Tensor:
+def by_rows(stream: Tensor, length: int) -> Gather:
     """The same without the overlapping view, which an accelerator's backend is free to copy out whole."""
-    rows = starts[:, None] + torch.arange(length, device=stream.device)
-    return stream.index_select(0, rows.view(-1)).view(-1, length, stream.shape[1])
+    steps = torch.arange(length, device=stream.device)
+    return lambda starts: stream.index_select(0, (starts[:, None] + steps).view(-1)).view(
+        -1, length, stream.shape[1]
+    )

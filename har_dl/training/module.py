@@ -11,6 +11,7 @@ import torch
 from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor
+from torch.nn.functional import cross_entropy
 from torchmetrics.functional.classification import multiclass_accuracy, multiclass_f1_score
 
 from har_dl.config import TrainingConfig
@@ -74,6 +75,12 @@ class ClassifierModule(LightningModule):
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         return self._step(batch, "train")
 
+    def optimizer_zero_grad(self, epoch: int, batch_idx: int, optimizer: torch.optim.Optimizer) -> None:
+        # The optimiser's own method spends longer on its profiling and compiling guards than on this.
+        for group in optimizer.param_groups:
+            for parameter in group["params"]:
+                parameter.grad = None
+
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
         # Batch-norm statistics drift apart between ranks, and only matter once the epoch is over.
         if self.team.size > 1 and batch_idx + 1 == self.trainer.num_training_batches:
@@ -107,16 +114,13 @@ class ClassifierModule(LightningModule):
 
     def _step(self, batch: Batch, stage: str) -> Tensor:
         members = (self._train_logits if stage == "train" else self.network.member_logits)(batch.inputs)
-        losses = (
-            torch.nn.functional.cross_entropy(
-                members.flatten(0, 1),
-                batch.labels.repeat(len(members)),
-                label_smoothing=self.config.label_smoothing,
-                reduction="none",
-            )
-            .view(len(members), -1)
-            .mean(dim=0)
+        losses = cross_entropy(
+            members.flatten(0, 1),
+            batch.labels.repeat(len(members)),
+            label_smoothing=self.config.label_smoothing,
+            reduction="none",
         )
+        losses = losses.view(len(members), -1).mean(dim=0) if len(members) > 1 else losses
         # Weighted by window: cross_entropy's own `weight` would also pull the smoothing towards rare classes.
         if self.config.class_weights == "balanced":
             losses = losses * self.class_weights[batch.labels]

@@ -17,13 +17,9 @@ _FOLDS = {"hapt": None, "watch": 5, "wisdm-2019": 4}
 def on_uci_har(bench: Bench) -> None:
     dataset, arguments = har_dl.read(bench.arguments.uci_har), bench.arguments
     _ours(bench, dataset, epochs=1)  # imports and first calls
-    default, accurate = (
-        [_ours(bench, dataset, model=model, seed=seed) for seed in range(arguments.seeds)]
-        for model in ("default", "ensemble")
-    )
+    default = [_ours(bench, dataset, seed=seed) for seed in range(arguments.seeds)]
     fits = [run.folds[0].fit.seconds for run in default]
     bench.show("default: seconds for the fit and the refit", fits)
-    bench.show("ensemble: seconds", [run.folds[0].fit.seconds for run in accurate])
     train, test = _windows(dataset, default[0])[0]
     scores = {}
     for job, times_faster in (("minirocket", 3), ("inception_time", 20)):
@@ -35,8 +31,21 @@ def on_uci_har(bench: Bench) -> None:
             bench.show(
                 f"{job}: times the default's fit", [seconds / each for each in fits], least=times_faster
             )
-    for name, runs, least in (("default", default, scores.get("minirocket")), ("ensemble", accurate, 97.5)):
-        bench.show(f"{name}: mean accuracy", [100 * run.scores.accuracy for run in runs], least, mean=True)
+    bench.show(
+        "default: mean accuracy",
+        [100 * run.scores.accuracy for run in default],
+        scores.get("minirocket"),
+        mean=True,
+    )
+
+
+def preset(bench: Bench) -> None:
+    dataset = har_dl.read(bench.arguments.uci_har)
+    runs = [_ours(bench, dataset, model="ensemble", seed=seed) for seed in range(bench.arguments.seeds)]
+    bench.show("ensemble: seconds", [run.folds[0].fit.seconds for run in runs])
+    bench.show(
+        "ensemble: mean accuracy on UCI HAR", [100 * run.scores.accuracy for run in runs], 97.5, mean=True
+    )
 
 
 def by_subject(bench: Bench) -> None:

@@ -11,7 +11,7 @@ from har_dl import Dataset, HarError, Recording, Stream
 from har_dl.config import AugmentConfig, Config
 from har_dl.data.batches import Batches
 from har_dl.data.inputs import derive_inputs
-from har_dl.data.resident import DeviceWindows, gather_blocks, gather_rows
+from har_dl.data.resident import DeviceWindows, by_blocks, by_rows
 from har_dl.data.streams import flatten
 from har_dl.data.windows import labelled_windows
 from tests.generated import people, session
@@ -132,8 +132,8 @@ def test_the_cpu_gather_equals_the_accelerator_gather(length, channels, data):
     stream = torch.arange(40.0 * channels).view(40, channels)
     starts = torch.tensor(data.draw(st.lists(st.integers(0, 40 - length), min_size=1)))
     expected = torch.stack([stream[start : start + length] for start in starts])
-    assert torch.equal(gather_blocks(stream, starts, length), expected)
-    assert torch.equal(gather_rows(stream, starts, length), expected)
+    assert torch.equal(by_blocks(stream, length)(starts), expected)
+    assert torch.equal(by_rows(stream, length)(starts), expected)
 
 
 def test_overlap_adds_no_samples():
