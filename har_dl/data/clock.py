@@ -22,7 +22,7 @@ _RESTART_PERIODS = 10
 # With more steps back than this share, samples are simply not in order.
 SHUFFLED_SHARE = 0.1
 
-_STRETCH, _STRETCHES = 1024, 256
+_STRETCH, _STRETCHES = 512, 64
 
 
 def gap_limit(rate: float) -> float:

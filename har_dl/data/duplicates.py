@@ -15,8 +15,8 @@ from har_dl.data.recording import Recording
 from har_dl.messages import counted, listing, natural_order
 
 _RUN_ROWS = 16
-_ROWS_PER_RUN, _MOST_RUNS = 8, 100_000
-_BLOCK_ROWS = 1 << 18
+_ROWS_PER_RUN, _MOST_RUNS = 8, 40_000
+_BLOCK_ROWS = 1 << 15
 _WHOLE_SHARE, _WORTH_TELLING_SHARE, _FEWEST_SHARED_RUNS = 0.9, 0.05, 3
 _GOLDEN = 0x9E3779B97F4A7C15
 
@@ -119,22 +119,23 @@ def _runs(values: NDArray[np.float32], threshold: int) -> list[int]:
     # The first run is always taken, so that a short recording has one.
     starts = [np.zeros(1, dtype=np.int64)]
     for at in range(0, last + 1, _BLOCK_ROWS):
-        block = values[at : min(at + _BLOCK_ROWS, last + 1) + 1]
-        mixed = (_bits(block[:-1, 0]) * np.uint32(0x85EBCA6B) ^ _bits(block[1:, -1])) * np.uint32(
-            _GOLDEN >> 32
-        )
-        mixed = (mixed ^ (mixed >> np.uint32(15))) * np.uint32(0xC2B2AE35)
+        block = values[at : min(at + _BLOCK_ROWS, last + 1) + 1].view(np.uint32)
+        # The factors are even, so the signs drop out, and with them that of a zero.
+        mixed = block[:-1, 0] * np.uint32(0x85EBCA6A)
+        mixed += block[1:, -1] * np.uint32(0xC2B2AE36)
+        taken = np.flatnonzero(mixed < threshold)
         # A flat stretch would be taken at every sample, or not at all.
-        starts.append(at + np.flatnonzero((mixed < threshold) & (block[:-1, 0] != block[1:, 0])))
+        starts.append(at + taken[values[at + taken, 0] != values[at + taken + 1, 0]])
     chosen = np.concatenate(starts[1:] if sum(map(len, starts[1:])) >= _FEWEST_SHARED_RUNS else starts)
     runs = values[chosen[:, None] + np.arange(_RUN_ROWS)]
     # Any two sensors at rest may agree in a few steps of their last digit.
     lively = (np.diff(np.sort(runs.sum(axis=2), axis=1), axis=1) > 0).sum(axis=1) >= _RUN_ROWS // 2
-    words = _bits(runs[lively]).reshape(-1, _RUN_ROWS * values.shape[1]).astype(np.uint64)
+    # Adding zero makes -0.0 and 0.0 one value.
+    words = (
+        (runs[lively] + np.float32(0))
+        .view(np.uint32)
+        .reshape(-1, _RUN_ROWS * values.shape[1])
+        .astype(np.uint64)
+    )
     powers = np.cumprod(np.full(words.shape[1], _GOLDEN, dtype=np.uint64))
     return list((words @ powers).tolist())
-
-
-def _bits(values: NDArray[np.float32]) -> NDArray[np.uint32]:
-    # Adding zero makes -0.0 and 0.0 one value.
-    return (values + np.float32(0)).view(np.uint32)

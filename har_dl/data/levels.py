@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _BLOCK_ROWS = 64
-_MOST_BLOCKS = 1024
+_MOST_BLOCKS = 256
 # A column that is mostly empty still gives blocks, from this many times as many rows.
 _SPARSE_REACH = 16
 

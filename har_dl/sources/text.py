@@ -22,6 +22,7 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _BLOCK_BYTES = 1 << 23
+_LOOK_AHEAD_BYTES = 1 << 12
 
 
 class NotTextError(HarError):
@@ -56,11 +57,11 @@ def utf8_blocks(
     longest_line: int = limits.LINE_BYTES,
 ) -> Iterator[bytes]:
     """Whole lines at a time, as UTF-8 with LF line ends."""
-    block, rest = file.read(block_bytes), b""
+    block, rest = _read_to_a_line_end(file, block_bytes), b""
     encoding = _encoding_of(path, block, encoding)
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     while block or rest:
-        following = file.read(block_bytes)
+        following = _read_to_a_line_end(file, block_bytes)
         try:
             block = rest + (decoder.decode(block, not following).encode() if decoder else block)
         except UnicodeError as error:
@@ -73,6 +74,16 @@ def utf8_blocks(
         if block:
             yield with_plain_line_ends(block if decoder else _from_code_page(path, block, remarks))
         block = following
+
+
+def _read_to_a_line_end(file: IO[bytes], size: int) -> bytes:
+    """Looking ahead for the end spares the block two copies."""
+    if file.seekable():
+        start = file.tell()
+        file.seek(start + size)
+        size += len(file.readline(_LOOK_AHEAD_BYTES))
+        file.seek(start)
+    return file.read(size)
 
 
 def line_too_long(path: Path, limit: int = limits.LINE_BYTES) -> HarError:

@@ -101,7 +101,8 @@ def test_a_number_that_may_be_thousands_is_refused():
 )
 def test_blocks_end_at_lines_whatever_their_size(lines, end, encoding, size):
     content = "".join(line + end for line in lines).encode(encoding)
-    blocks = list(utf8_blocks(Path("t"), io.BytesIO(content), block_bytes=size))
+    file = type("Pipe", (io.BytesIO,), {"seekable": lambda self: size % 2})(content)
+    blocks = list(utf8_blocks(Path("t"), file, block_bytes=size))
     assert b"".join(blocks).decode() == "".join(line + "\n" for line in lines)
     assert all(block.endswith(b"\n") for block in blocks)
 

@@ -71,7 +71,10 @@ class TextTable:
                     *above, block = block.split(b"\n", self._above - passed)
                     passed += len(above)
                 yield self.parse(block, passed, types, self._remarks, last=not following.strip())
-                passed, block = passed + (block.count(b"\n") if following else 0), following
+                passed, block = (
+                    passed + int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))),
+                    following,
+                )
 
     def parse(self, block: bytes, before: int, types: Types, remarks: Remarks, last: bool = False) -> Cells:
         """The rows of whole lines that follow line `before`. Only the file's `last` line may be cut short."""

@@ -1,6 +1,7 @@
 """A table's rows as arrays, gathered block by block so that its text is never held whole."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,12 +74,21 @@ def fill(target: Values, cells: Cells, sensor: SensorColumns) -> Values:
     return target
 
 
+def _one_ahead(blocks: Iterator[Cells]) -> Iterator[Cells]:
+    """The next block is parsed while this one is copied, as both leave the interpreter free."""
+    with ThreadPoolExecutor(1) as worker:
+        coming = worker.submit(next, blocks, None)
+        while (cells := coming.result()) is not None:
+            coming = worker.submit(next, blocks, None)
+            yield cells
+
+
 def read_samples(table: Table, layout: Layout, clock: Clock | None, false_rows: int = 0) -> Samples:
     """Times are in the clock's own ticks. The first `false_rows` only look like data."""
     times, lines = _Growing(np.float64), _Growing(np.int64)
     values = {sensor.key: _Growing(np.float32, len(sensor.channels)) for sensor in layout.sensors}
     names = {role: NameCollector() for role in NAMING_ROLES if role in layout.roles}
-    for cells in table.blocks({} if false_rows else column_types(layout, clock)):
+    for cells in _one_ahead(table.blocks({} if false_rows else column_types(layout, clock))):
         cells = cells.after(table.head.lines[false_rows - 1]) if false_rows else cells
         if clock:
             times.room_for(len(cells))[:] = clock.stamps(cells)
