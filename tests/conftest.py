@@ -43,7 +43,9 @@ def real_data():
 def trained(tmp_path_factory):
     """A run on generated people, with subjects 5 and 6 held out."""
     out = tmp_path_factory.mktemp("trained") / "run"
-    return har_dl.train(QUICK, data=people(), test_subjects=["5", "6"], epochs=25, out=out)
+    # So few windows make too few steps in the default network's large batches.
+    settings = QUICK | {"training.batch_size": 64, "training.learning_rate": 0.005}
+    return har_dl.train(settings, data=people(), test_subjects=["5", "6"], epochs=25, out=out)
 
 
 @pytest.fixture(scope="session")

@@ -8,11 +8,13 @@ import torch
 from torch import nn
 
 from har_dl.models.default import DefaultNetwork
+from har_dl.models.network import Network
 
 
 class Stalling(DefaultNetwork):
     """While a file `stall` exists, a process stops at the training step that it names, and says so."""
 
+    recipe = Network.recipe  # the tests count steps in the usual batches
     steps = 0
 
     def embed(self, batch):

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 import zipfile
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -52,8 +53,8 @@ def test_the_way_from_exports_to_a_tuned_model_runs(capsys):
                 archive.writestr(file, "\n".join(["time,seconds_elapsed,z,y,x", *lines]))
 
     for number, folder in enumerate(("exports/ana", "exports/ben", "exports/cy", "exports/di", "newcomer")):
-        for activity in ("walk", "rest"):
-            export(f"{folder}/{activity}_1.zip", session(number, [activity], seconds=30))
+        for activity, take in product(("walk", "rest"), (1, 2, 3, 4)):
+            export(f"{folder}/{activity}_{take}.zip", session(number, [activity], seconds=8, seed=take))
     export("today.zip", session("new", ["rest", "walk"]))
     for line in re.findall(r"(?m)^har-dl (.*)", (DOCS / "your-data.md").read_text()):
         arguments = shlex.split(line)

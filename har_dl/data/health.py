@@ -1,6 +1,8 @@
 """What in a data set would make a score wrong."""
 
 from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,15 +20,18 @@ _FASTEST_TURN = 40.0  # rad/s
 _FEWEST_ROWS = 20
 
 
-def threats(dataset: Dataset) -> list[str]:
+def threats(dataset: Dataset, sealed: Collection[str] = ()) -> list[str]:
+    """No sample of the `sealed` subjects is read."""
+    readable = [each for each in dataset.recordings if each.subject not in sealed]
     streams: dict[str, dict[str, Stream]] = defaultdict(dict)
-    subjects_of = defaultdict(set)
-    for recording in dataset.recordings:
+    for recording in readable:
         for name, stream in recording.streams.items():
             streams[name][recording.name] = stream
+    subjects_of = defaultdict(set)
+    for recording in dataset.recordings:
         for interval in recording.labels:
             subjects_of[interval.label].add(recording.subject)
-    warnings = copy_warnings(dataset)
+    warnings = copy_warnings(replace(dataset, recordings=readable))
     if len(dataset.subjects) > 1 and (
         lone := [name for name in dataset.labels if len(subjects_of[name]) == 1]
     ):

@@ -154,9 +154,8 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
         data = without_copies(data)
     tell_about(data)
     dataset = _selected(data, config)
-
-    for threat in threats(dataset):
-        log.warning(threat)
+    if command != "search":
+        warn_of_threats(dataset)
 
     classes = chosen_classes(dataset, config.data.classes)
     if unused := [label for label in dataset.labels if label not in classes]:
@@ -187,9 +186,16 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
     else:
         check_subjects_are_named(dataset, protocol)
     splits = make_splits(protocol, shown, config, dataset.test_subjects)
+    if command == "search":
+        warn_of_threats(dataset, sealed=() if PROTOCOLS[protocol].mixes_subjects else splits[0].test)
     if protocol == "temporal" and not searched:
         _check_test_is_long_enough(splits[0].part(usable, "test"), shortest or 0.0)
     return Plan(config, _resolved(config, dataset, protocol, classes), dataset, protocol, classes, splits)
+
+
+def warn_of_threats(dataset: Dataset, sealed: Sequence[str] = ()) -> None:
+    for threat in threats(dataset, sealed):
+        log.warning(threat)
 
 
 def _check_test_is_long_enough(test: Dataset, seconds: float) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 
 from har_dl.data.parts import Split
 from har_dl.experiments import run_folder
-from har_dl.experiments.planning import Plan, data_digest, digest
+from har_dl.experiments.planning import Plan, data_digest, digest, warn_of_threats
 from har_dl.experiments.protocol_runs import run_plan, settings_that_matter
 from har_dl.files import atomic_path, file_name_for, read_json, write_csv, write_json, write_text
 from har_dl.messages import HarError, counted, log
@@ -43,6 +43,7 @@ def run_study(plan: Plan, warnings: list[str], progress: bool) -> Study:
         run_folder.write_yaml(job.folder / BEST_NAME, _for_train(best, split))
         with ledger.holding("final"):
             final = _final(best, study.best, job, ledger, warnings)
+    warn_of_threats(plan.dataset)  # now with the test subjects
     study = replace(study, test=final["test"], model=Path(final["model"]))
     _write_report(study)
     return study

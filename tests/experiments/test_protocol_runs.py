@@ -103,7 +103,7 @@ def test_a_failed_run_does_not_block_its_folder(tmp_path):
 def test_a_class_absent_from_training_is_named_and_counts_against_the_model():
     dataset = Dataset([*people(3, activities=["rest", "run"]).recordings, session("9")])
     run = har_dl.train(QUICK, data=dataset, test_subjects=["9"])
-    assert "Class walk is absent from the training data" in run.warnings[0]
+    assert any("Class walk is absent from the training data" in warning for warning in run.warnings)
     assert (run.scores.windows, run.scores.per_class["walk"].recall) == (33, 0)
 
 

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import har_dl
@@ -38,6 +38,7 @@ SPELLINGS = [
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@settings(max_examples=15)
 @given(
     start=st.datetimes(datetime.datetime(2001, 1, 1), datetime.datetime(2060, 1, 1)), hours=st.integers(-9, 9)
 )

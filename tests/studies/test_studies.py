@@ -75,6 +75,14 @@ def test_no_test_subjects_sample_is_read_before_the_final_scoring(monkeypatch):
     assert reads and all(reads) and len(scoring) == 1
 
 
+def test_a_test_subject_who_copies_a_training_subject_is_named_beside_the_score():
+    recordings = people(3).recordings
+    copy = replace(recordings[0], name="copy", subject="9")
+    study = search(trials=1, data=Dataset([*recordings, copy]), test_subjects=["9"])
+    assert any("duplicates" in warning for warning in study.warnings)
+    assert "duplicates" in study.report.read_text()
+
+
 def test_the_same_command_resumes_and_more_trials_extend_the_study():
     first = search(trials=2, out=None)
     written = (first.folder / f"final-{first.best.number}/metrics.json").stat().st_mtime_ns
