@@ -2,8 +2,8 @@
 
     python scripts/benchmark_networks.py [--uci-har PATH] [--wisdm-2019 PATH] [--only NAME ...]
 
-Each trains once on all of its training subjects for a fixed number of epochs, which is what the refit of
-a default run does. Without a path, a data set is downloaded. Exits with 1 if a target is missed.
+Each trains once on all of its training subjects with one recipe, so that only the networks differ.
+Without a path, a data set is downloaded. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import har_dl
 from har_dl.recognition.neural import as_neural
 
 TARGET = 0.88
+RECIPE = {"epochs": 20, "training.batch_size": 64, "training.learning_rate": 0.005, "split.val_fraction": 0}
 BRANCHES = ("ds-cnn", "lstm", "bilstm", "ds-cnn-lstm", "ds-cnn-bilstm")
 # The paper's 90 samples a window. At 128, the per-channel reading has 65 million weights.
 NINETY_SAMPLES = {"model": "cnn1d", "window.rate": 90 / 2.56}
@@ -38,7 +39,7 @@ def table(source: str, rows: Mapping[str, Mapping[str, Any]], device: str) -> li
     accuracies = []
     for name, settings in rows.items():
         with tempfile.TemporaryDirectory() as out:
-            config = {**settings, "split.val_fraction": 0}
+            config = {**RECIPE, **settings}
             run = har_dl.train(config, data=dataset, device=device, out=out, progress=False)
         scores, fold = run.scores, run.folds[0]
         weights = sum(

@@ -40,7 +40,7 @@ def held_out_people(arguments: argparse.Namespace) -> Iterator[Person]:
     for name, source in zip(FOLDS, ("watch", arguments.wisdm_2019, arguments.hapt), strict=True):
         dataset, out = har_dl.read(source), arguments.runs / name
         if not (out / "metrics.json").exists():
-            # One fit on all training subjects, which is what the refit of a default run does.
+            # One fit on all training subjects, whom a default run also ends up training on.
             har_dl.crossval(
                 {"split.val_fraction": 0}, data=dataset, folds=FOLDS[name], out=out, progress=False
             )

@@ -53,7 +53,8 @@ def make_jobs(plan: Plan, variants: list[Variant], folder: Path) -> list[Job]:
 def read_cell(job: Job) -> Cell:
     content = read_json(job.file)
     check_format_version(content.pop("format_version", None), VERSION, f"The cell {job.file}")
-    return Cell(**content | {"variant": job.variant.name})
+    content["variant"] = job.variant.name
+    return Cell(**content)
 
 
 def run_jobs(plan: Plan, jobs: list[Job], progress: bool) -> None:

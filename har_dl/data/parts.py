@@ -72,4 +72,4 @@ class WindowSplit(Split):
     def part(self, dataset: Dataset, *roles: Role) -> Dataset:
         if roles == ("validation",) and not self.share.val_fraction:
             return replace(dataset, recordings=[])
-        return SharedDataset(**vars(dataset) | {"share": replace(self.share, roles=roles)})
+        return replace(SharedDataset(**vars(dataset)), share=replace(self.share, roles=roles))

@@ -79,14 +79,9 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
     assert program is not None
     proto = program.model_proto
     # The exporter's notes hold stack traces, with this machine's paths.
-    for part in (
-        proto,
-        proto.graph,
-        *proto.graph.node,
-        *proto.graph.value_info,
-        *proto.graph.input,
-        *proto.graph.output,
-    ):
+    graph = proto.graph
+    parts: list[Any] = [proto, graph, *graph.node, *graph.value_info, *graph.input, *graph.output]
+    for part in parts:
         del part.metadata_props[:]
     for key, value in metadata.items():
         proto.metadata_props.add(key=key, value=json.dumps(value))

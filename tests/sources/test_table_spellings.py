@@ -51,6 +51,17 @@ def test_a_date_gives_its_unix_time(spelling, start, hours):
     np.testing.assert_allclose(times, [each.timestamp() for each in moments], rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("start", ["13:45:57", "13:59:57"])
+def test_a_time_of_day_without_colons_has_no_gap_at_the_minute(start):
+    first = datetime.datetime.strptime(start, "%H:%M:%S")
+    moments = [first + datetime.timedelta(seconds=n / 50) for n in range(400)]
+    rows = [f"{each:%H%M%S.%f},0,0,1" for each in moments]
+    midnight = first.replace(hour=0, minute=0, second=0)
+    expected = [(each - midnight).total_seconds() for each in moments]
+    np.testing.assert_allclose(only_stream(read_text("time,x,y,z", *rows)).times, expected, rtol=0, atol=1e-6)
+    assert only_stream(read_text("time,x,y,z", *rows, time_unit="s")).start == float(f"{first:%H%M%S}")
+
+
 def test_day_and_month_are_told_by_any_row_or_file_or_else_refused(tmp_path):
     def rows(date):
         return [f"{date} 10:00:{n / 10:04.1f},0,0,1" for n in range(400)]

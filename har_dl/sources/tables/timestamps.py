@@ -52,7 +52,7 @@ class Clock:
             period if self.numeric or date_column is not None else dates.period_of(head.columns[column])
         )
         self._last: float | None = None
-        self._ticks, self._origin = 1.0, 0.0
+        self._ticks, self._origin, self._hhmmss = 1.0, 0.0, False
 
     @property
     def ticks_per_second(self) -> float:
@@ -73,6 +73,8 @@ class Clock:
 
     def to_seconds(self, stamps: Times) -> Times:
         """In place, once `settle` has found the unit."""
+        if self._hhmmss:
+            stamps -= 40 * (stamps // 100) + 2400 * (stamps // 10_000)
         if self._ticks != 1:
             stamps /= self._ticks
         if self._origin:
@@ -98,6 +100,10 @@ class Clock:
         if self._unit is None and _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and step < 1e-4:
             remarks.note(f"Column {self._title} was read as a spreadsheet's days.")
             self._ticks, self._origin = TICKS_PER_SECOND["d"], _SPREADSHEET_EPOCH
+            return True
+        if self._unit is None and step < 1 and 10_000 <= typical < 240_000 and _is_hhmmss(stamps):
+            remarks.doubt(f"Column {self._title} was read as hhmmss. If it is seconds, give --time-unit s.")
+            self._hhmmss = True
             return True
         dated = unix_unit(typical)
         if dated and self._unit and typical / TICKS_PER_SECOND[self._unit] > 100 * UNIX_SECONDS[1]:
@@ -136,6 +142,13 @@ class Clock:
             f"{self._path}: column {self._title} advances by {step:g} a row, which does not tell its unit. "
             "Give --time-unit s, ms, us or ns, or the sampling rate with --rate."
         )
+
+
+def _is_hhmmss(stamps: Times) -> bool:
+    """Such a number leaps by 40 as a minute turns, and by 4,040 as an hour does."""
+    if (stamps % 100 >= 60).any() or (stamps % 10_000 >= 6000).any():
+        return False
+    return bool(np.isin(np.floor(np.diff(stamps)), (40, 4040)).any())
 
 
 def unix_unit(stamp: float) -> str | None:
