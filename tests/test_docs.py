@@ -63,3 +63,13 @@ def test_the_way_from_exports_to_a_tuned_model_runs(capsys):
         assert stop.value.code == 0, capsys.readouterr().err
     activities = [row.split(",")[2] for row in Path("timeline.csv").read_text().split()[1:]]
     assert activities == ["rest", "walk"]
+
+
+@pytest.mark.parametrize("page", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
