@@ -22,7 +22,9 @@ def as_image(signal: Tensor) -> Tensor:
 
 
 def as_sequence(image: Tensor) -> Tensor:
-    return rearrange(image, "batch channels 1 time -> batch time channels")
+    sequence = rearrange(image, "batch channels 1 time -> batch time channels")
+    # Both are views. Going back, they turn an LSTM's time-major gradient channels-last, as pooling needs it.
+    return sequence.flatten(1).unflatten(1, sequence.shape[1:])
 
 
 def channels_last(layers: Iterable[nn.Module]) -> nn.Sequential:
