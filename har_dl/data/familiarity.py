@@ -94,7 +94,8 @@ def _problem(usual: Range, sizes: NDArray[np.float64], means: NDArray[np.float64
             "scale",
             f"its values are {size / usual.high:.3g} times the largest in training. Check its unit (--unit).",
         )
-    if usual.gravity and (gravity := float(np.median(np.linalg.norm(means, axis=1)))) < usual.gravity / far:
+    # Of the steadiest stretches, because a swinging limb turns gravity, which then averages out.
+    if (gravity := float(np.quantile(np.linalg.norm(means, axis=1), 0.9))) < usual.gravity / far:
         return "scale or gravity", (
             f"gravity measures {gravity:.2g}, against {usual.gravity:.2g} in training. "
             "It may have been removed, or the unit is wrong (--unit)."

@@ -5,8 +5,11 @@ from hypothesis import strategies as st
 
 import har_dl
 from har_dl import Dataset, Interval, Recording, Stream
+from har_dl.config import Config
 from har_dl.data.duplicates import find_copies, without_copies
+from har_dl.data.familiarity import ranges_of, warn_if_unfamiliar
 from har_dl.data.health import threats
+from har_dl.data.inputs import derive_inputs
 from har_dl.data.resampling import resample
 from tests.generated import G, people, session
 
@@ -97,6 +100,14 @@ def test_predict_warns_of_a_recording_unlike_the_training_data(caplog):
             if aspect
             else "far" not in caplog.text
         )
+
+
+def test_people_who_swing_their_arms_are_not_unfamiliar(caplog):
+    watch = har_dl.read("watch")
+    spec = derive_inputs(watch, Config())
+    ranges = ranges_of(watch.of_subjects(list("12345")).recordings, spec)
+    warn_if_unfamiliar(watch.of_subjects(["6", "7", "8", "9", "10"]).recordings, spec, ranges)
+    assert "far from" not in caplog.text
 
 
 def test_a_clock_decades_wide_is_refused_before_it_is_resampled():
