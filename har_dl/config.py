@@ -85,7 +85,7 @@ class WindowConfig(Section):
 
 
 class AugmentConfig(Section):
-    rotation: Annotated[float, Field(ge=0, le=180)] = 30.0
+    rotation: Annotated[float, Field(ge=0, le=180)] | None = None
     scaling: Fraction = 0.05
     noise: NonNegative = 0.0
     shift: Annotated[float, Field(ge=0, le=1)] = 0.25

@@ -16,7 +16,13 @@ import har_dl
 from har_dl.recognition.neural import as_neural
 
 TARGET = 0.88
-RECIPE = {"epochs": 20, "training.batch_size": 64, "training.learning_rate": 0.005, "split.val_fraction": 0}
+RECIPE = {
+    "augment.rotation": 30,
+    "epochs": 20,
+    "training.batch_size": 64,
+    "training.learning_rate": 0.005,
+    "split.val_fraction": 0,
+}
 BRANCHES = ("ds-cnn", "lstm", "bilstm", "ds-cnn-lstm", "ds-cnn-bilstm")
 # The paper's 90 samples a window. At 128, the per-channel reading has 65 million weights.
 NINETY_SAMPLES = {"model": "cnn1d", "window.rate": 90 / 2.56}

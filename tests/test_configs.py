@@ -24,6 +24,7 @@ WRITERS = {
 SHORTER = {
     "baldominos-2019": {"window": {"seconds": 4, "step": 2}},
     "saez-2017": {"data.subjects": "101,102", "training.steps": 2, "window.train_step": 0.05},
+    "low-rate": {"split.val_fraction": 0},
     "stand-in-fractions": {"split.val_fraction": 0},
     "stand-in-placements": {"split.val_fraction": 0},
     "stand-in-windows": {"split.val_fraction": 0},

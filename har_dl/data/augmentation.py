@@ -1,6 +1,7 @@
 """Random changes to whole batches, made on their device."""
 
 import math
+from collections.abc import Collection
 
 import torch
 from einops import rearrange
@@ -10,11 +11,18 @@ from har_dl.config import AugmentConfig
 from har_dl.data import units
 from har_dl.data.inputs import InputSpec
 
+_USUAL_DEGREES, _ANY_DEGREES = 30.0, 180.0
+
 
 class Augmenter:
-    """Time shift, then rotation and scaling of raw values, then noise on normalised ones."""
+    """Time shift, then rotation and scaling of raw values, then noise on normalised ones.
 
-    def __init__(self, config: AugmentConfig, spec: InputSpec, device: torch.device) -> None:
+    Unless the config gives an angle, the `loose` placements are turned any way, and the others a little.
+    """
+
+    def __init__(
+        self, config: AugmentConfig, spec: InputSpec, device: torch.device, loose: Collection[str] = ()
+    ) -> None:
         self.config = config
         self.device = device
         self.window_seconds = spec.seconds
@@ -22,6 +30,12 @@ class Augmenter:
         self.identity = torch.eye(3, device=device)
         # Turning or scaling means nothing for a heart rate or a pressure.
         self.motion_sensors = [sensor for sensor in spec.sensors if sensor.kind in units.UNITS]
+        self.degrees = {
+            sensor.placement: _ANY_DEGREES if sensor.placement in loose else _USUAL_DEGREES
+            for sensor in self.motion_sensors
+        }
+        if config.rotation is not None:
+            self.degrees = dict.fromkeys(self.degrees, config.rotation)
 
     def shift(self, starts: Tensor, earliest: Tensor, latest: Tensor, generator: Generator) -> Tensor:
         """Move all of a window's sensors by the same time, within the room that each has."""
@@ -36,9 +50,9 @@ class Augmenter:
     def draw_turns(self, count: int, generator: Generator) -> dict[str, Tensor]:
         """One rotation and one gain per window, shared by the sensors of a placement."""
         turns = {}
-        for placement in dict.fromkeys(sensor.placement for sensor in self.motion_sensors):
+        for placement, degrees in self.degrees.items():
             gains = 1 + self.config.scaling * self._normal(count, 1, 1, generator=generator)
-            matrices = self._rotations(count, generator) * gains if self.config.rotation else gains
+            matrices = self._rotations(count, degrees, generator) * gains if degrees else gains
             for sensor in self.motion_sensors:
                 if sensor.placement == placement:
                     turns[sensor.name] = matrices if len(sensor.channels) == 3 else gains
@@ -58,10 +72,10 @@ class Augmenter:
             for name, signal in batch.items()
         }
 
-    def _rotations(self, count: int, generator: Generator) -> Tensor:
+    def _rotations(self, count: int, degrees: float, generator: Generator) -> Tensor:
         # Rodrigues' formula; `matrix_exp` would wait for the device to choose its number of terms.
         axis = torch.nn.functional.normalize(self._normal(count, 3, generator=generator), dim=1)
-        angle = self._uniform(count, 1, 1, generator=generator) * math.radians(self.config.rotation)
+        angle = self._uniform(count, 1, 1, generator=generator) * math.radians(degrees)
         cross = torch.linalg.cross(rearrange(axis, "batch xyz -> batch 1 xyz"), self.identity[None])
         return self.identity + angle.sin() * cross + (1 - angle.cos()) * (cross @ cross)
 

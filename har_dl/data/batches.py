@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Batches:
         normalizer: Normalizer | None = None,
         shuffle: bool = False,
         augment: AugmentConfig | None = None,
+        loose: Collection[str] = (),
         seed: int = 0,
         epoch: Callable[[], int] | None = None,
         rank: int = 0,
@@ -49,7 +50,7 @@ class Batches:
         self.batch_size = max(1, min(batch_size, self.count))
         self.normalizer = None if normalizer is None else copy.deepcopy(normalizer).to(windows.device)
         self.shuffle = shuffle
-        self.augmenter = None if augment is None else Augmenter(augment, windows.spec, windows.device)
+        self.augmenter = None if augment is None else Augmenter(augment, windows.spec, windows.device, loose)
         self.seed = seed
         self._epoch = epoch or itertools.count().__next__
 

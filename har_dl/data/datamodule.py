@@ -16,7 +16,9 @@ from har_dl.data.parts import own_windows
 from har_dl.data.resident import DeviceWindows, place
 from har_dl.data.streams import ColumnCache, flatten
 from har_dl.data.training_windows import training_windows
+from har_dl.data.wearing import loose_placements
 from har_dl.data.windows import Windows, labelled_windows
+from har_dl.messages import listing, log
 
 _SMALLEST_VALIDATION_BATCH = 256
 
@@ -45,6 +47,9 @@ class WindowDataModule(LightningDataModule):
         self.train_windows = training_windows(train, self.spec, self._config, _cache, fill_an_epoch=True)
         self.classes = self.train_windows.classes
         self.normalizer: Normalizer = _like.normalizer if _like else Normalizer.fitted(self.train_windows)
+        self._loose: set[str] = (
+            _like._loose if _like else _loose_unless_told(self.train_windows, self._config)
+        )
         held_out = flatten(validation.recordings if validation else [], self.spec, _cache)
         self.validation_windows = own_windows(validation, labelled_windows(held_out, self.classes))
         self.first_epoch = 0
@@ -72,6 +77,7 @@ class WindowDataModule(LightningDataModule):
             normalizer=self.normalizer,
             shuffle=True,
             augment=self._config.augment,
+            loose=self._loose,
             seed=self._config.seed,
             epoch=(lambda: self.first_epoch + trainer.current_epoch) if trainer else None,
             rank=trainer.global_rank if trainer else 0,
@@ -100,3 +106,10 @@ class WindowDataModule(LightningDataModule):
         if windows not in self._resident:
             self._resident[windows] = place(windows, self._device)
         return self._resident[windows]
+
+
+def _loose_unless_told(windows: Windows, config: Config) -> set[str]:
+    loose = loose_placements(windows) if config.augment.rotation is None else set()
+    if names := [sensor.name for sensor in windows.streams.spec.sensors if sensor.placement in loose]:
+        log.info(f"People wear {listing(names)} any way round, so training does too (see augment.rotation).")
+    return loose

@@ -115,6 +115,8 @@ class Comparison:
         best = f"Best by {self.metric}: {self.best.name}."
         if self.simplest is None:
             return f"{best} There are too few {self.paired_over} for a paired test."
+        if self.simplest == self.best:
+            return f"{best} No smaller model matches it in a paired test over {self.paired_over}."
         behind = 100 * ((self.best.mean or 0) - (self.simplest.mean or 0))
         return (
             f"{best} The smallest model that a paired test over {self.paired_over} does not find worse: "

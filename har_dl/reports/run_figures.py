@@ -21,7 +21,8 @@ def learning_curves(fits: Sequence[Fit]) -> str:
                     ("validation", fit.history, f"val/{score}", ORANGE, "-"),
                 ):
                     if history and key in history[0]:
-                        points = [epoch["epoch"] for epoch in history], [epoch[key] for epoch in history]
+                        before = len(fit.history) if title == "refit" else 0
+                        points = [before + each["epoch"] for each in history], [each[key] for each in history]
                         (legend[title],) = axes.plot(
                             *points, style, color=colour, marker=".", markersize=3, lw=1.1
                         )

@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.spatial.transform import Rotation
 
-from har_dl import Dataset, Recording, Stream
+from har_dl import Dataset, Interval, Recording, Stream, WindowDataModule
 from har_dl.config import AugmentConfig, Config
 from har_dl.data.augmentation import Augmenter
 from har_dl.data.inputs import derive_inputs
@@ -63,3 +63,28 @@ def test_the_shift_covers_its_range_and_no_more(generator):
     starts = torch.full((5000, 4), 100)
     moved = augmenter(shift=0.25).shift(starts, starts - 10, starts + 99, generator) - starts
     assert moved.unique().tolist() == list(range(-10, 26))
+
+
+@pytest.mark.parametrize(
+    ("settings", "gravity", "pocket_turn"), [({}, 9.8, 180), ({"rotation": 10}, 9.8, 10), ({}, 0.5, 30)]
+)
+def test_a_device_that_people_wear_any_way_round_is_turned_any_way(settings, gravity, pocket_turn):
+    def worn(direction, placement):
+        values = np.tile(gravity * np.array(direction), (3000, 1))
+        return Stream(values, rate=50, kind="acceleration", unit="m/s^2", placement=placement)
+
+    # Activities differ in posture at both places; only the pocket also differs between people.
+    recordings = [
+        Recording(
+            f"{person}-{label}",
+            {"wrist": worn(posture, "wrist"), "pocket": worn(way.apply(posture), "pocket")},
+            str(person),
+            [Interval(0, 60, label)],
+        )
+        for person, way in enumerate(Rotation.random(6, np.random.default_rng(0)))
+        for label, posture in (("sit", [0, 0, 1]), ("stand", [0, 1, 0]), ("lie", [1, 0, 0]))
+    ]
+    data = WindowDataModule(Dataset(recordings), None, {"augment": {"scaling": 0, **settings}})
+    turns = data.train_dataloader().augmenter.draw_turns(2000, torch.Generator().manual_seed(0))
+    largest = {name: np.degrees(Rotation.from_matrix(each).magnitude().max()) for name, each in turns.items()}
+    assert largest == pytest.approx({"wrist": settings.get("rotation", 30), "pocket": pocket_turn}, rel=0.01)
