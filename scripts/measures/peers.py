@@ -26,6 +26,7 @@ def minirocket(data: Any, device: str, threads: int, seed: int) -> Result:
 
 def inception_time(data: Any, device: str, threads: int, seed: int) -> Result:
     import torch
+    import tsai.inference  # noqa: F401  (gives the learner its get_X_preds)
     from tsai.data.core import TSClassification
     from tsai.data.preprocessing import TSStandardize
     from tsai.tslearner import TSClassifier
