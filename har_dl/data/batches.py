@@ -59,25 +59,31 @@ class Batches:
         return whole + (1 if rest and not self.shuffle else 0)
 
     def __iter__(self) -> Iterator[Batch]:
+        if not self.count:
+            return
         windows, augmenter, epoch = self.windows, self.augmenter, self._epoch()
         generator = self._generator(epoch)
         starts, labels = windows.starts, windows.labels
         if augmenter:
             starts = augmenter.shift(starts, windows.earliest, windows.latest, generator)
-        mine = self._shuffled(epoch, generator) if self.shuffle else slice(self.rank, None, self.ranks)
-        starts, labels = starts[mine], labels[mine]
-        batches = [slice(n * self.batch_size, (n + 1) * self.batch_size) for n in range(len(self))]
+        size = self.batch_size
+        if self.shuffle:
+            order = self._shuffled(epoch, generator)[: len(self) * size]
+            starts, labels = starts.index_select(0, order), labels.index_select(0, order)
+        else:
+            starts, labels = starts[self.rank :: self.ranks], labels[self.rank :: self.ranks]
         # Drawn for the whole pass, because a batch's time goes into launching its small operations.
         turns = augmenter.draw_turns(len(starts), generator) if augmenter else {}
         normalized = self.normalizer and self.normalizer.tiled(windows.lengths)
-        for rows, inputs in zip(batches, windows.fetch(starts, batches), strict=True):
+        batches = zip(windows.fetch(starts, size), labels.split(size), strict=True)
+        for number, (inputs, own_labels) in enumerate(batches):
             if augmenter:
-                inputs = augmenter.turned(inputs, turns, rows)
+                inputs = augmenter.turned(inputs, turns, slice(number * size, (number + 1) * size))
             if normalized:
                 inputs = normalized(inputs)
             if augmenter:
                 inputs = augmenter.add_noise(inputs, generator)
-            yield Batch(inputs, labels[rows])
+            yield Batch(inputs, own_labels)
 
     def _shuffled(self, epoch: int, generator: torch.Generator) -> Tensor:
         if self.ranks == 1:

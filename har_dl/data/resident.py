@@ -60,9 +60,10 @@ class DeviceWindows:
         """The windows at `starts`, which is `[batch, sensors]`."""
         return self._gathered(self._sources(), starts.unbind(dim=1))
 
-    def fetch(self, starts: Tensor, batches: Iterable[slice]) -> Iterator[dict[str, Tensor]]:
+    def fetch(self, starts: Tensor, batch_size: int) -> Iterator[dict[str, Tensor]]:
         sources, columns = self._sources(), starts.T.contiguous().unbind()
-        return (self._gathered(sources, [column[rows] for column in columns]) for rows in batches)
+        batches = zip(*(column.split(batch_size) for column in columns), strict=True)
+        return (self._gathered(sources, offsets) for offsets in batches)
 
     def _sources(self) -> dict[str, Gather]:
         parts = zip(self.streams.items(), self.lengths, strict=True)
@@ -91,13 +92,12 @@ class DeviceWindows:
 class HostWindows(DeviceWindows):
     """Only the index is on the device. A thread gathers the next batches and copies them over."""
 
-    def fetch(self, starts: Tensor, batches: Iterable[slice]) -> Iterator[dict[str, Tensor]]:
-        on_host = starts.cpu()
+    def fetch(self, starts: Tensor, batch_size: int) -> Iterator[dict[str, Tensor]]:
         copying = torch.cuda.Stream(self.device) if self.device.type == "cuda" else None
         ahead: deque[Future[tuple[dict[str, Tensor], torch.cuda.Event | None]]] = deque()
         with ThreadPoolExecutor(1) as worker:
-            for rows in batches:
-                ahead.append(worker.submit(self._send, on_host[rows], copying))
+            for batch in starts.cpu().split(batch_size):
+                ahead.append(worker.submit(self._send, batch, copying))
                 if len(ahead) > _BATCHES_AHEAD:
                     yield self._receive(*ahead.popleft().result())
             while ahead:

@@ -28,8 +28,8 @@ class Network(nn.Module):
         return self.head(self.embed(batch))
 
     def member_logits(self, batch: Mapping[str, Tensor]) -> Tensor:
-        """`[members, batch, classes]`, whose mean is `forward`. Each member is trained on its own loss."""
-        return self(batch)[None]
+        """What is trained. An ensemble gives `[members, batch, classes]`, each with its own loss."""
+        return self(batch)
 
     def prepare(self, batches: Iterable[Mapping[str, Tensor]]) -> None:
         """Before training, fit whatever is not learned by gradient to the training windows."""

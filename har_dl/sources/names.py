@@ -30,20 +30,19 @@ class NameCollector:
 
     def __init__(self) -> None:
         self._numbering: dict[str | None, int] = {None: 0}
+        self._codes: dict[str | None, int] = {}
         self._blocks = [np.empty(0, np.uint8)]
 
     def add(self, column: pl.Series) -> "NameCollector":
         if len(column):
-            runs, numbering = column.rle().struct.unnest(), self._numbering
-            names = tidy_names(runs["value"]).fill_null("")
-            mapping = {
-                name: numbering.setdefault(name or None, len(numbering))
-                for name in names.unique(maintain_order=True)
-            }
-            codes = names.replace_strict(mapping, return_dtype=pl.Int64).to_numpy()
-            self._blocks.append(
-                np.repeat(codes.astype(np.min_scalar_type(len(numbering))), runs["len"].to_numpy())
-            )
+            runs = column.rle().struct.unnest()
+            spellings = runs["value"].cast(pl.String).to_list()
+            # Tidying waits its turn behind the parser's threads, so each spelling is tidied once.
+            if new := [each for each in dict.fromkeys(spellings) if each not in self._codes]:
+                for spelling, name in zip(new, tidy_names(pl.Series(new, dtype=pl.String)), strict=True):
+                    self._codes[spelling] = self._numbering.setdefault(name, len(self._numbering))
+            codes = np.fromiter(map(self._codes.get, spellings), np.min_scalar_type(len(self._numbering)))
+            self._blocks.append(np.repeat(codes, runs["len"].to_numpy()))
         return self
 
     def names(self) -> Names:

@@ -113,22 +113,21 @@ class ClassifierModule(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def _step(self, batch: Batch, stage: str) -> Tensor:
-        members = (self._train_logits if stage == "train" else self.network.member_logits)(batch.inputs)
-        losses = cross_entropy(
-            members.flatten(0, 1),
-            batch.labels.repeat(len(members)),
-            label_smoothing=self.config.label_smoothing,
-            reduction="none",
-        )
-        losses = losses.view(len(members), -1).mean(dim=0) if len(members) > 1 else losses
+        logits = (self._train_logits if stage == "train" else self.network.member_logits)(batch.inputs)
+        if logits.ndim == 2:
+            losses = self._losses(logits, batch.labels)
+        else:
+            losses = self._losses(logits.flatten(0, 1), batch.labels.repeat(len(logits)))
+            logits, losses = logits.sum(dim=0), losses.view(len(logits), -1).mean(dim=0)
         # Weighted by window: cross_entropy's own `weight` would also pull the smoothing towards rare classes.
         if self.config.class_weights == "balanced":
             losses = losses * self.class_weights[batch.labels]
         # torchmetrics' updates wait for the device, so they see the epoch once, at its end.
-        self._steps[stage].append(
-            _Step(losses.detach(), members.detach().sum(dim=0).argmax(dim=1), batch.labels)
-        )
+        self._steps[stage].append(_Step(losses.detach(), logits.argmax(dim=1), batch.labels))
         return losses.mean()
+
+    def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
+        return cross_entropy(logits, labels, label_smoothing=self.config.label_smoothing, reduction="none")
 
     def _summarize(self, stage: str) -> dict[str, float]:
         """Over all ranks, so that they all make the same decisions."""

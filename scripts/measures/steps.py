@@ -48,7 +48,7 @@ def _epoch_times(bench: Bench, data: WindowDataModule, config: Config) -> list[f
 
 
 def lightning_overhead(bench: Bench) -> None:
-    config = with_recipe(load_config({"epochs": 3, "device": str(bench.device), "training.precision": 32}))
+    config = with_recipe(load_config({"epochs": 5, "device": str(bench.device), "training.precision": 32}))
     data, plain = (WindowDataModule(har_dl.read("watch"), None, config).to(bench.device) for _ in range(2))
     network = build_network(config.model, data.spec.shapes, len(data.classes)).to(bench.device)
     optimizer = build_optimizer(network.parameters(), config.training, bench.device)
@@ -57,7 +57,11 @@ def lightning_overhead(bench: Bench) -> None:
         for batch in plain.train_dataloader():
             _step(network, optimizer, *batch)
 
-    ratios = bench.ratios(lambda: _epoch_times(bench, data, config)[0], partial(bench.seconds, bare))
+    # The last epoch writes no checkpoint, and is left out.
+    ratios = bench.ratios(
+        lambda: statistics.mean(_epoch_times(bench, data, config)[:3]),
+        lambda: statistics.mean(bench.seconds(bare) for _ in range(3)),
+    )
     bench.show("an epoch through Lightning: times a bare loop", ratios, most=1.15)
 
 
