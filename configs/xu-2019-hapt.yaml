@@ -2,4 +2,4 @@
 #   har-dl train configs/xu-2019-hapt.yaml
 data: {source: hapt, classes: all}
 window.labels: majority
-model: {name: cascade, features: anguita}
+model: {name: cascade, features: anguita, by_subject: false}
