@@ -112,8 +112,12 @@ def branch_steps(bench: Bench) -> None:
 
 def ten_times_the_data(bench: Bench) -> None:
     watch = har_dl.read("watch")
-    config = with_recipe(load_config({"epochs": 4, "device": str(bench.device), "window.train_step": 1.28}))
-    times, peaks, sizes = [], [], []
+    config = with_recipe(load_config({"epochs": 2, "device": str(bench.device), "window.train_step": 1.28}))
+
+    def second_epoch(data: WindowDataModule) -> float:
+        return _epoch_times(bench, data, config)[0]
+
+    timers, peaks, sizes = [], [], []
     for copies in (1, 10):
         recordings = [
             replace(each, name=f"{n}/{each.name}") for n in range(copies) for each in watch.recordings
@@ -124,12 +128,8 @@ def ten_times_the_data(bench: Bench) -> None:
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         sizes.append(sum(each.nbytes for each in data.train_windows.streams.values.values()))
-        times.append(_epoch_times(bench, data, config))
-    bench.show(
-        "ten times the data: times the epoch",
-        [each / statistics.median(times[0]) for each in times[1]],
-        most=11,
-    )
+        timers.append(partial(second_epoch, data))
+    bench.show("ten times the data: times the epoch", bench.ratios(*reversed(timers)), most=11)
     bench.show(
         "peak of numpy's memory: bytes more per byte of streams",
         [(peaks[1] - peaks[0]) / (sizes[1] - sizes[0])],
