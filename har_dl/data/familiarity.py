@@ -41,11 +41,7 @@ def ranges_of(recordings: Sequence[Recording], spec: InputSpec) -> dict[str, Ran
         low, high = np.quantile(sizes, [0.01, 0.99]).tolist()
         ranges[sensor.name] = Range(low=low, high=high)
         gravity = float(np.median(np.linalg.norm(means, axis=1)))
-        if (
-            sensor.kind in (units.ACCELERATION, units.GRAVITY)
-            and means.shape[1] == 3
-            and gravity > low / 2 > 0
-        ):
+        if units.shows_gravity(sensor.kind, means.shape[1]) and gravity > low / 2 > 0:
             ranges[sensor.name] = Range(
                 low=low, high=high, gravity=gravity, directions=_usual_directions(means)
             )

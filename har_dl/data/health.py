@@ -73,7 +73,7 @@ def _faults(streams: dict[str, Stream]) -> list[str]:
         if flat:
             which = "" if len(flat) == len(stream.channels) else f" in channel {listing(flat)}"
             found[f"never changes{which}", ""].append(name)
-        if stream.kind in (units.ACCELERATION, units.GRAVITY) and len(stream.channels) == 3:
+        if units.shows_gravity(stream.kind, len(stream.channels)):
             gravity = np.median(np.linalg.norm(blocks, axis=2)) / units.STANDARD_GRAVITY
             steady = np.median(np.linalg.norm(blocks.mean(axis=1), axis=1)) / units.STANDARD_GRAVITY
             if steady > _USUAL_GRAVITY[1]:

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -72,4 +72,5 @@ class WindowSplit(Split):
     def part(self, dataset: Dataset, *roles: Role) -> Dataset:
         if roles == ("validation",) and not self.share.val_fraction:
             return replace(dataset, recordings=[])
-        return replace(SharedDataset(**vars(dataset)), share=replace(self.share, roles=roles))
+        fields: dict[str, Any] = {**vars(dataset), "share": replace(self.share, roles=roles)}
+        return SharedDataset(**fields)

@@ -84,3 +84,8 @@ def factor_to_si(kind: str, unit: str) -> float:
     if (factor := _factor(kind, parse_unit(unit) or "")) is None:
         raise unknown(f"{kind} unit", unit, UNITS[kind])
     return factor
+
+
+def shows_gravity(kind: str, channels: int) -> bool:
+    """Whether such a sensor has gravity's whole vector in its values."""
+    return kind in (ACCELERATION, GRAVITY) and channels == 3

@@ -22,7 +22,7 @@ def loose_placements(windows: Windows) -> set[str]:
     wearers = [recordings[each].subject or recordings[each].name for each in some.recordings]
     loose = set()
     for column, sensor in enumerate(spec.sensors):
-        if sensor.kind in (units.ACCELERATION, units.GRAVITY) and len(sensor.channels) == 3:
+        if units.shows_gravity(sensor.kind, len(sensor.channels)):
             offsets = np.linspace(0, spec.shapes[sensor.name][0] - 1, _SAMPLES_A_WINDOW).astype(int)
             means = windows.streams.values[sensor.name][some.starts[:, column, None] + offsets].mean(axis=1)
             angles = _angles_between_wearers(means, some.labels.tolist(), wearers)

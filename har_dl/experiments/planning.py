@@ -187,10 +187,15 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
         check_subjects_are_named(dataset, protocol)
     splits = make_splits(protocol, shown, config, dataset.test_subjects)
     if command == "search":
-        warn_of_threats(dataset, sealed=() if PROTOCOLS[protocol].mixes_subjects else splits[0].test)
+        warn_of_threats(dataset, sealed_subjects(protocol, splits[0]))
     if protocol == "temporal" and not searched:
         _check_test_is_long_enough(splits[0].part(usable, "test"), shortest or 0.0)
     return Plan(config, _resolved(config, dataset, protocol, classes), dataset, protocol, classes, splits)
+
+
+def sealed_subjects(protocol: str, split: Split) -> tuple[str, ...]:
+    """Those whose samples only the final scoring needs."""
+    return () if PROTOCOLS[protocol].mixes_subjects else split.test
 
 
 def warn_of_threats(dataset: Dataset, sealed: Sequence[str] = ()) -> None:

@@ -11,7 +11,7 @@ from har_dl.data.parts import Split
 from har_dl.data.splits import PROTOCOLS
 from har_dl.experiments import run_folder
 from har_dl.experiments.personalization import measure_gains
-from har_dl.experiments.planning import Plan, data_digest
+from har_dl.experiments.planning import Plan, data_digest, sealed_subjects
 from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import read_json, write_json
@@ -52,7 +52,7 @@ def run_plan(
             identity = settings_that_matter(config, searches=bool(choose))
             identity |= {"command": command, "devices": max(team.size, config.devices)}
             identity["recordings"] = data_digest(
-                dataset, sealed=plan.splits[0].test if command == "train" and not plan.mixes_subjects else ()
+                dataset, sealed_subjects(plan.protocol, plan.splits[0]) if command == "train" else ()
             )
             return stack.enter_context(run_folder.run_folder(config.out, title, settings, identity))
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from har_dl.data.parts import Split
 from har_dl.experiments import run_folder
-from har_dl.experiments.planning import Plan, data_digest, digest, warn_of_threats
+from har_dl.experiments.planning import Plan, data_digest, digest, sealed_subjects, warn_of_threats
 from har_dl.experiments.protocol_runs import run_plan, settings_that_matter
 from har_dl.files import atomic_path, file_name_for, read_json, write_csv, write_json, write_text
 from har_dl.messages import HarError, counted, log
@@ -70,7 +70,7 @@ def _searched(
     _check(plan, split, space)
     identity = settings_that_matter(plan.config, searches=True)
     identity["search"] = identity.get("search", {}) | {"space": space.describe()}
-    identity["recordings"] = data_digest(plan.dataset, sealed=() if plan.mixes_subjects else split.test)
+    identity["recordings"] = data_digest(plan.dataset, sealed_subjects(plan.protocol, split))
     identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
     title = f"{file_name_for(plan.dataset.name)[:40]}-search"
     name = (storage and search.study) or f"{title}-{digest(identity)[:8]}"
