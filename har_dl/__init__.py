@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from har_dl.classical.cascade import CascadeClassifier as CascadeClassifier
-    from har_dl.data.datamodule import WindowDataModule as WindowDataModule
     from har_dl.data.dataset import Dataset as Dataset
     from har_dl.data.recording import Interval as Interval
     from har_dl.data.recording import Recording as Recording
     from har_dl.data.recording import Stream as Stream
     from har_dl.data.store import write_store as write_store
-    from har_dl.data.summary import summarize as summarize
     from har_dl.experiments.evaluation import evaluate as evaluate
     from har_dl.experiments.finetuning import finetune as finetune
+    from har_dl.health.summary import summarize as summarize
     from har_dl.jobs import compare as compare
     from har_dl.jobs import crossval as crossval
     from har_dl.jobs import search as search
     from har_dl.jobs import train as train
+    from har_dl.loading.datamodule import WindowDataModule as WindowDataModule
     from har_dl.messages import HarError as HarError
     from har_dl.models.network import Network as Network
     from har_dl.recognition.export import export as export
@@ -57,7 +57,7 @@ _HOMES = {
     "Stream": "data.recording",
     "Study": "reports.study",
     "Timeline": "recognition.timeline",
-    "WindowDataModule": "data.datamodule",
+    "WindowDataModule": "loading.datamodule",
     "available": "reports.catalog",
     "compare": "jobs",
     "crossval": "jobs",
@@ -69,7 +69,7 @@ _HOMES = {
     "predict": "recognition.prediction",
     "read": "sources.reading",
     "search": "jobs",
-    "summarize": "data.summary",
+    "summarize": "health.summary",
     "train": "jobs",
     "write_store": "data.store",
 }

@@ -1,1 +1,1 @@
-"""Recordings, the store, and the way from streams to batches."""
+"""The data model: recordings, data sets, their cleaning, and the store."""

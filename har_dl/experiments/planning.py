@@ -12,19 +12,19 @@ from har_dl.config_loading import full_key, load_config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
-from har_dl.data.duplicates import without_copies
 from har_dl.data.excerpts import fingerprint
-from har_dl.data.health import threats
-from har_dl.data.parts import Role, Split
 from har_dl.data.selection import check_subjects_are_named, classes_by_subject, with_sensors
 from har_dl.data.settings import with_data_defaults
-from har_dl.data.splits import PROTOCOLS, find_protocol, make_splits
 from har_dl.files import StrPath
+from har_dl.health.duplicates import without_copies
+from har_dl.health.threats import threats
 from har_dl.messages import HarError, listing, log, natural_order, quietly, unknown
 from har_dl.models import own
 from har_dl.models.registry import input_needs, is_classical, resolve_model, setting_names, with_recipe
 from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import Sources, read_sources, tell_about
+from har_dl.splits.parts import Role, Split
+from har_dl.splits.protocols import PROTOCOLS, find_protocol, make_splits
 from har_dl.training.team import Team
 
 ConfigSource = StrPath | Mapping[str, Any] | None

@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from har_dl.config import Config
-from har_dl.data.parts import Split
-from har_dl.data.splits import PROTOCOLS
 from har_dl.experiments import run_folder
 from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.planning import Plan, data_digest, sealed_subjects
@@ -24,6 +22,8 @@ from har_dl.reports.finetuning import Gain
 from har_dl.reports.metrics import compute_scores
 from har_dl.reports.predictions import Predictions, pooled
 from har_dl.reports.run import Fold, Run
+from har_dl.splits.parts import Split
+from har_dl.splits.protocols import PROTOCOLS
 from har_dl.training.phase import Surroundings
 from har_dl.training.results import Fit
 from har_dl.training.team import ALONE, Team

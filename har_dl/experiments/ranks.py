@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from har_dl.data.parts import Split
 from har_dl.experiments.parcels import PlanParcel
 from har_dl.experiments.planning import Plan
 from har_dl.messages import quietly
 from har_dl.models.registry import is_classical
 from har_dl.processes import Child, children
+from har_dl.splits.parts import Split
 from har_dl.training.fitting import fit
 from har_dl.training.phase import Surroundings
 from har_dl.training.results import Fit

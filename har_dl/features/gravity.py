@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from har_dl.data import units
-from har_dl.data.inputs import InputSpec
-from har_dl.data.resampling import Values
-from har_dl.data.streams import FlatStreams
 from har_dl.messages import HarError, listing
+from har_dl.windowing.inputs import InputSpec
+from har_dl.windowing.resampling import Values
+from har_dl.windowing.streams import FlatStreams
 
 Piece = NDArray[np.float64]
 

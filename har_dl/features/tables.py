@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from har_dl.data import units
-from har_dl.data.batches import Batches
-from har_dl.data.inputs import InputSpec
-from har_dl.data.resident import place
-from har_dl.data.windows import Windows
 from har_dl.features.anguita import anguita
 from har_dl.features.gravity import motion_units, with_derived_channels
 from har_dl.features.registry import CHANNEL_FEATURES, channel_features
 from har_dl.features.thesis import thesis_features
+from har_dl.loading.batches import Batches
+from har_dl.loading.resident import place
 from har_dl.messages import HarError, log
+from har_dl.windowing.inputs import InputSpec
+from har_dl.windowing.windows import Windows
 
 _BATCH_VALUES = 1 << 19
 _SHORTEST_FOR_ANGUITA = 8

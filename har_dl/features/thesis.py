@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data import units
-from har_dl.data.inputs import SensorSpec, match_streams
 from har_dl.data.recording import Stream
-from har_dl.data.windows import Windows
+from har_dl.windowing.inputs import SensorSpec, match_streams
+from har_dl.windowing.windows import Windows
 
 Columns = dict[str, NDArray[np.float64]]
 

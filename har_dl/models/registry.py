@@ -9,7 +9,6 @@ from torch import nn
 from har_dl.classical.registry import ESTIMATORS, maker_of, shared_fields
 from har_dl.config import Config, ModelConfig, TrainingConfig
 from har_dl.config_loading import load_config
-from har_dl.data.inputs import InputNeeds
 from har_dl.messages import HarError, listing, unknown
 from har_dl.models import own
 from har_dl.models.adapter import DATA_ARGUMENTS, build_own, takes_one_tensor
@@ -28,6 +27,7 @@ from har_dl.models.lstm import Lstm
 from har_dl.models.network import Network, Shapes
 from har_dl.models.settings import Fields, checked_settings, setting_fields
 from har_dl.models.transformer import Transformer
+from har_dl.windowing.inputs import InputNeeds
 
 NETWORKS: dict[str, type[Network]] = {
     "default": DefaultNetwork,

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from har_dl.classical.storing import to_bytes
-from har_dl.data.windows import Windows
 from har_dl.features.registry import CHANNEL_FEATURES, channel_features
 from har_dl.features.tables import bounded, feature_table
 from har_dl.messages import HarError
 from har_dl.recognition.model_file import ModelCard, Weights
 from har_dl.recognition.recognizer import Recognizer
+from har_dl.windowing.windows import Windows
 
 PIPELINE = "pipeline"
 _WINDOWS_AT_ONCE = 1 << 16

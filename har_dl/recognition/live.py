@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from har_dl.data import clock
 from har_dl.data import units as kinds
 from har_dl.data.cleaning import gps_outliers
-from har_dl.data.resampling import Values
 from har_dl.messages import HarError, listing, log, unknown
 from har_dl.recognition.live_sensor import LivePiece, LiveSensor
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.recognition.smoothing import Smoother
 from har_dl.recognition.timeline import UNKNOWN, check_threshold
+from har_dl.windowing.resampling import Values
 
 _WINDOWS_AT_ONCE = 64
 

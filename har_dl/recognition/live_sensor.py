@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 
 from har_dl.data import clock
-from har_dl.data.inputs import SensorSpec
-from har_dl.data.resampling import FILTER_REACH, RATE_STEPS, Values, grid_points, on_grid, oversampling
+from har_dl.windowing.inputs import SensorSpec
+from har_dl.windowing.resampling import FILTER_REACH, RATE_STEPS, Values, grid_points, on_grid, oversampling
 
 
 class LivePiece:

@@ -5,9 +5,9 @@ from pathlib import Path
 import torch
 from torch import nn
 
-from har_dl.data.normalization import Normalizer
 from har_dl.devices import choose_device
 from har_dl.files import StrPath
+from har_dl.loading.normalization import Normalizer
 from har_dl.messages import HarError
 from har_dl.models.own import vouched_for
 from har_dl.models.registry import NETWORKS, build_network

@@ -10,11 +10,11 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from har_dl.config import ModelConfig
-from har_dl.data.familiarity import Range
-from har_dl.data.inputs import InputSpec
-from har_dl.data.splits import PROTOCOLS
 from har_dl.files import StrPath, atomic_path
+from har_dl.health.familiarity import Range
 from har_dl.messages import HarError, check_format_version
+from har_dl.splits.protocols import PROTOCOLS
+from har_dl.windowing.inputs import InputSpec
 
 FORMAT = "har_dl.model"
 VERSION = 1

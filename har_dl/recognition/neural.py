@@ -7,14 +7,14 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from har_dl.data.batches import Batches
-from har_dl.data.normalization import Normalizer
-from har_dl.data.resident import place
-from har_dl.data.windows import Windows
+from har_dl.loading.batches import Batches
+from har_dl.loading.normalization import Normalizer
+from har_dl.loading.resident import place
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.recognition.model_file import ModelCard, Weights
 from har_dl.recognition.recognizer import Recognizer
+from har_dl.windowing.windows import Windows
 
 ANCHORS = "anchors"
 

@@ -5,7 +5,6 @@ from io import BufferedIOBase
 
 import numpy as np
 
-from har_dl.data.inputs import match_streams
 from har_dl.messages import HarError, counted, log
 from har_dl.recognition.live import LiveRecognizer, Prediction
 from har_dl.recognition.prediction import expectation_of, tell_if_unfamiliar
@@ -14,6 +13,7 @@ from har_dl.recognition.timeline import Timeline, merge_windows
 from har_dl.sources.options import ReadingOptions, checked
 from har_dl.sources.reading import tell_about
 from har_dl.sources.tables.live import LiveTable
+from har_dl.windowing.inputs import match_streams
 
 
 def predict_piped(

@@ -3,8 +3,8 @@
 from typing import Unpack
 
 from har_dl.data.dataset import Dataset
-from har_dl.data.familiarity import warn_if_unfamiliar
 from har_dl.files import StrPath
+from har_dl.health.familiarity import warn_if_unfamiliar
 from har_dl.messages import HarError, counted, log
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.recognition.timeline import Timeline

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from har_dl.data.cleaning import without_gps_outliers
 from har_dl.data.recording import Recording
-from har_dl.data.streams import flatten
-from har_dl.data.windows import Windows, no_window_fits, sliding_windows
 from har_dl.files import StrPath
 from har_dl.recognition.model_file import ModelCard, Weights, write_model_file
 from har_dl.recognition.smoothing import Smoother
 from har_dl.recognition.timeline import Timeline, merge_windows
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import Windows, no_window_fits, sliding_windows
 
 
 class Recognizer(ABC):

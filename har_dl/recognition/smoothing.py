@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data.clock import Times
-from har_dl.data.inputs import InputSpec
 from har_dl.messages import HarError
+from har_dl.windowing.inputs import InputSpec
 
 Probabilities = NDArray[np.float32]
 

@@ -1,10 +1,10 @@
 """What `list` shows."""
 
 from har_dl.classical.registry import describe_estimators
-from har_dl.data.splits import PROTOCOLS
 from har_dl.features.registry import FEATURE_SETS
 from har_dl.models.registry import describe_networks
 from har_dl.sources.formats import FORMATS
+from har_dl.splits.protocols import PROTOCOLS
 
 
 def available() -> dict[str, dict[str, str]]:

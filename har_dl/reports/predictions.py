@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data.excerpts import original_of
-from har_dl.data.windows import Windows
 from har_dl.messages import natural_order
+from har_dl.windowing.windows import Windows
 
 
 @dataclass(frozen=True, eq=False)

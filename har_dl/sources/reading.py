@@ -10,11 +10,11 @@ from typing import Any, Unpack
 
 from har_dl.config import ReadingConfig
 from har_dl.data.dataset import Dataset
-from har_dl.data.duplicates import without_copies
 from har_dl.data.recording import Recording
 from har_dl.data.spellings import with_names_tidied
 from har_dl.data.store import looks_like_store, read_store
 from har_dl.files import StrPath
+from har_dl.health.duplicates import without_copies
 from har_dl.messages import HarError, listing, log, unknown
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, unpacked

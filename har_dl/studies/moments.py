@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data.dataset import Dataset
-from har_dl.data.windows import NO_LABEL, Windows
+from har_dl.windowing.windows import NO_LABEL, Windows
 
 _SPACING_SECONDS = 0.25
 

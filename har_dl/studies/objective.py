@@ -10,17 +10,15 @@ import optuna
 import torch
 
 from har_dl.config import Config
-from har_dl.data.datamodule import WindowDataModule
-from har_dl.data.parts import Split, own_windows
-from har_dl.data.streams import ColumnCache, flatten
-from har_dl.data.subject_splits import inner_folds
-from har_dl.data.windows import NO_LABEL, Windows, labelled_windows, no_window_fits, sliding_windows
 from har_dl.devices import choose_device
 from har_dl.experiments.planning import Plan
+from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.models.registry import is_classical
 from har_dl.reports.metrics import brief_scores
+from har_dl.splits.by_subject import inner_folds
+from har_dl.splits.parts import Split, own_windows
 from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
 from har_dl.training.checkpoints import History
@@ -28,6 +26,8 @@ from har_dl.training.classical import fit_classical
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.fitting import windows_for
 from har_dl.training.phase import Surroundings, train_network
+from har_dl.windowing.streams import ColumnCache, flatten
+from har_dl.windowing.windows import NO_LABEL, Windows, labelled_windows, no_window_fits, sliding_windows
 
 _CHANGE_THE_WINDOWS = ("window.", "sensors.", "clean.", "data.sensors", "model.sensor_dropout")
 _LATENCY_RUNS = 30

@@ -11,7 +11,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from har_dl.data.parts import Split
 from har_dl.experiments import run_folder
 from har_dl.experiments.planning import Plan, data_digest, digest, sealed_subjects, warn_of_threats
 from har_dl.experiments.protocol_runs import run_plan, settings_that_matter
@@ -21,6 +20,7 @@ from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports import REPORT_NAME
 from har_dl.reports.html import render_study
 from har_dl.reports.study import BEST_NAME, Study, Trial, describe_params
+from har_dl.splits.parts import Split
 from har_dl.studies import results
 from har_dl.studies.ledger import VERSION, Ledger, check_same_study
 from har_dl.studies.objective import scores_by_moment, validation_folds

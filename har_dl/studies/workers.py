@@ -13,7 +13,6 @@ from typing import Any
 import optuna
 from optuna.trial import TrialState
 
-from har_dl.data.parts import Split
 from har_dl.devices import worker_device
 from har_dl.experiments.parcels import PlanParcel
 from har_dl.experiments.planning import Plan
@@ -22,6 +21,7 @@ from har_dl.messages import collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
 from har_dl.reports.hparams import write_hparams
 from har_dl.reports.study import describe_params
+from har_dl.splits.parts import Split
 from har_dl.studies.ledger import REASON, Ledger
 from har_dl.studies.objective import Objective, Outcome
 from har_dl.studies.space import Space

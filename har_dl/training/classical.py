@@ -14,16 +14,16 @@ from har_dl.classical.cascade import CascadeClassifier
 from har_dl.classical.registry import build_pipeline
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.streams import ColumnCache
-from har_dl.data.training_windows import training_windows
-from har_dl.data.windows import Windows
 from har_dl.devices import choose_device
 from har_dl.features.tables import feature_table
+from har_dl.loading.training_windows import training_windows
 from har_dl.messages import HarError, counted, log
 from har_dl.models.registry import input_needs, resolve_model
 from har_dl.recognition.classical import ClassicalRecognizer
 from har_dl.training.results import Fit, card_for
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.streams import ColumnCache
+from har_dl.windowing.windows import Windows
 
 _STRETCHES_IN_TIME = 10
 

@@ -5,9 +5,8 @@ import time
 from dataclasses import replace
 
 from har_dl.config import Config
-from har_dl.data.datamodule import WindowDataModule
 from har_dl.data.dataset import Dataset
-from har_dl.data.streams import ColumnCache
+from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError, log, quietly
 from har_dl.models.registry import input_needs, is_classical
 from har_dl.recognition.anchors import anchor_rows
@@ -17,6 +16,7 @@ from har_dl.training.early_stopping import best_epoch
 from har_dl.training.phase import Surroundings, train_network
 from har_dl.training.results import Fit, card_for
 from har_dl.training.temperature import fit_temperature
+from har_dl.windowing.streams import ColumnCache
 
 # A refit that goes on from the fit is a second, shorter and lower cycle.
 _GOING_ON_SHARE, _GOING_ON_RATE = 0.25, 0.5

@@ -15,7 +15,7 @@ from torch.nn.functional import cross_entropy
 from torchmetrics.functional.classification import multiclass_accuracy, multiclass_f1_score
 
 from har_dl.config import TrainingConfig
-from har_dl.data.batches import Batch
+from har_dl.loading.batches import Batch
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.training.checkpoints import History

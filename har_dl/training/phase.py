@@ -10,8 +10,8 @@ from typing import NamedTuple
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from har_dl.config import Config
-from har_dl.data.datamodule import WindowDataModule
 from har_dl.devices import explaining_memory_errors
+from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError, counted, log
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
-from har_dl.data.familiarity import ranges_of
-from har_dl.data.inputs import InputSpec
+from har_dl.health.familiarity import ranges_of
 from har_dl.models.registry import resolve_model
 from har_dl.recognition.model_file import ModelCard, Provenance
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.training.checkpoints import History
+from har_dl.windowing.inputs import InputSpec
 
 
 @dataclass(frozen=True)

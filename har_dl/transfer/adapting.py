@@ -9,8 +9,6 @@ from torch import Tensor, nn
 
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
-from har_dl.data.streams import flatten
-from har_dl.data.windows import labelled_windows, no_window_fits
 from har_dl.messages import HarError, natural_order, unknown
 from har_dl.recognition.anchors import spread
 from har_dl.recognition.model_file import ModelCard
@@ -19,6 +17,8 @@ from har_dl.reports.predictions import Predictions, predictions_for, widened
 from har_dl.transfer.heads import HEADS, Constants, Evidence, Head, choose_head
 from har_dl.transfer.shots import Division, ShotPool
 from har_dl.transfer.unfreezing import train_last_blocks
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import labelled_windows, no_window_fits
 
 # More than this many calibration windows add time and nothing else.
 _MOST_WINDOWS = 8192

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from har_dl.data.inputs import match_streams
-from har_dl.data.resampling import reach
-from har_dl.data.streams import FlatStreams
-from har_dl.data.windows import Windows, labelled_windows
+from har_dl.windowing.inputs import match_streams
+from har_dl.windowing.resampling import reach
+from har_dl.windowing.streams import FlatStreams
+from har_dl.windowing.windows import Windows, labelled_windows
 
 _TOLERANCE = 1e-6
 # Calibration uses every window at this share of a window's length, inside the time that the shots cover.

@@ -9,14 +9,14 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
 from har_dl.config import AugmentConfig
-from har_dl.data.batches import Batches
-from har_dl.data.resident import place
-from har_dl.data.windows import Windows
+from har_dl.loading.batches import Batches
+from har_dl.loading.resident import place
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.training.recipes import one_cycle
 from har_dl.training.runtime import isolated_fit
+from har_dl.windowing.windows import Windows
 
 _STEPS = 150
 _BATCH = 32

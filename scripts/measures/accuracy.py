@@ -6,9 +6,9 @@ from typing import Any
 import har_dl
 from har_dl.config import Config
 from har_dl.data.classes import chosen_classes
-from har_dl.data.inputs import InputNeeds, derive_inputs
-from har_dl.data.streams import flatten
-from har_dl.data.windows import Windows, labelled_windows
+from har_dl.windowing.inputs import InputNeeds, derive_inputs
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import Windows, labelled_windows
 from measures.bench import Bench
 
 _FOLDS = {"hapt": None, "watch": 5, "wisdm-2019": 4}

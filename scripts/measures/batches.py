@@ -8,12 +8,12 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import har_dl
 from har_dl.config import AugmentConfig, Config, WindowConfig
-from har_dl.data.batches import Batches
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.normalization import Normalizer
-from har_dl.data.resident import DeviceWindows
-from har_dl.data.streams import flatten
-from har_dl.data.windows import labelled_windows
+from har_dl.loading.batches import Batches
+from har_dl.loading.normalization import Normalizer
+from har_dl.loading.resident import DeviceWindows
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import labelled_windows
 from measures.bench import Bench, pre_cut
 
 _BATCH = 256

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from har_dl.data.resident import DeviceWindows
-from har_dl.data.windows import Windows
+from har_dl.loading.resident import DeviceWindows
+from har_dl.windowing.windows import Windows
 
 
 @dataclass

@@ -10,9 +10,9 @@ import polars as pl
 import torch
 
 import har_dl
-from har_dl.data.streams import flatten
-from har_dl.data.windows import sliding_windows
 from har_dl.recognition.neural import NeuralRecognizer, as_neural
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import sliding_windows
 from measures.bench import Bench
 
 _DAY_ROWS = 24 * 3600 * 50

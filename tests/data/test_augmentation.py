@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from har_dl import Dataset, Interval, Recording, Stream, WindowDataModule
 from har_dl.config import AugmentConfig, Config
-from har_dl.data.augmentation import Augmenter
-from har_dl.data.inputs import derive_inputs
+from har_dl.loading.augmentation import Augmenter
+from har_dl.windowing.inputs import derive_inputs
 
 SENSORS = {
     "wrist_acc": ("acceleration", "wrist"),

@@ -10,7 +10,7 @@ from har_dl.config_loading import load_config
 from har_dl.data.classes import merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.excerpts import fingerprint
-from har_dl.data.inputs import derive_inputs
+from har_dl.windowing.inputs import derive_inputs
 from tests.generated import QUICK, people, session
 
 

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 import har_dl
 from har_dl import Dataset, Interval, Recording, Stream
 from har_dl.config import Config
-from har_dl.data.duplicates import find_copies, without_copies
-from har_dl.data.familiarity import ranges_of, warn_if_unfamiliar
-from har_dl.data.health import threats
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.resampling import resample
+from har_dl.health.duplicates import find_copies, without_copies
+from har_dl.health.familiarity import ranges_of, warn_if_unfamiliar
+from har_dl.health.threats import threats
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.resampling import resample
 from tests.generated import G, people, session
 
 

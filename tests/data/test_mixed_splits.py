@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 import har_dl
 from har_dl import Dataset, Recording, Stream, WindowDataModule
 from har_dl.config_loading import load_config
-from har_dl.data.parts import own_windows
-from har_dl.data.splits import make_splits
-from har_dl.data.streams import flatten
-from har_dl.data.windows import labelled_windows
 from har_dl.recognition.model_file import describe_model
+from har_dl.splits.parts import own_windows
+from har_dl.splits.protocols import make_splits
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import labelled_windows
 from tests.generated import QUICK, people
 
 ROLES = ("train", "validation", "test")

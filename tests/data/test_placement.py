@@ -9,8 +9,8 @@ import torch
 import har_dl
 from har_dl import WindowDataModule
 from har_dl.config_loading import load_config
-from har_dl.data import resident
-from har_dl.data.resident import DeviceWindows, HostWindows
+from har_dl.loading import resident
+from har_dl.loading.resident import DeviceWindows, HostWindows
 from har_dl.training.fitting import windows_for
 from tests.generated import QUICK, people
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 from har_dl import Stream
-from har_dl.data.resampling import resample
+from har_dl.windowing.resampling import resample
 
 
 def tone(hertz, times):

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from har_dl import HarError
 from har_dl.config_loading import load_config
-from har_dl.data.splits import PROTOCOLS, make_splits
+from har_dl.splits.protocols import PROTOCOLS, make_splits
 
 
 def everyone(count):

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from har_dl import Dataset, HarError, Recording, Stream
 from har_dl.config import AugmentConfig, Config
-from har_dl.data.batches import Batches
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.resident import DeviceWindows, by_blocks, by_rows
-from har_dl.data.streams import flatten
-from har_dl.data.windows import labelled_windows
+from har_dl.loading.batches import Batches
+from har_dl.loading.resident import DeviceWindows, by_blocks, by_rows
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import labelled_windows
 from tests.generated import people, session
 
 CPU = torch.device("cpu")

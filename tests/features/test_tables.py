@@ -6,11 +6,11 @@ from scipy import linalg, signal, stats
 import har_dl
 from har_dl import Dataset, HarError, Recording, Stream
 from har_dl.config_loading import load_config
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.streams import flatten
-from har_dl.data.windows import labelled_windows
 from har_dl.features import tables, thesis
 from har_dl.features.registry import FEATURE_SETS
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import labelled_windows
 from tests.generated import G, session
 
 

@@ -7,10 +7,10 @@ import torch
 
 import har_dl
 from har_dl import HarError
-from har_dl.data.resident import DeviceWindows
-from har_dl.data.streams import flatten
-from har_dl.data.windows import sliding_windows
+from har_dl.loading.resident import DeviceWindows
 from har_dl.models.registry import NETWORKS
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import sliding_windows
 from tests.generated import people, session
 from tests.models.test_own import PerSensor
 

@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 import har_dl
 from har_dl import Dataset, HarError, LiveRecognizer, Recording, Stream
 from har_dl.config_loading import load_config
-from har_dl.data.inputs import InputNeeds, derive_inputs
-from har_dl.data.normalization import Normalizer
+from har_dl.loading.normalization import Normalizer
 from har_dl.models.registry import build_network
 from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.recognition.piped import predict_piped
 from har_dl.recognition.smoothing import Smoother
 from har_dl.training.results import card_for
+from har_dl.windowing.inputs import InputNeeds, derive_inputs
 from tests.generated import G, session, write_table
 from tests.processes import started
 

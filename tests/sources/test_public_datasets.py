@@ -11,10 +11,10 @@ import har_dl
 from har_dl import HarError
 from har_dl.config import Config
 from har_dl.data.classes import chosen_classes
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.resident import DeviceWindows
-from har_dl.data.streams import flatten
-from har_dl.data.windows import labelled_windows
+from har_dl.loading.resident import DeviceWindows
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import labelled_windows
 from tests.generated import G, write_hapt, write_uci_har
 
 UCI_TO_SI = np.array([G] * 6 + [1] * 3)

@@ -10,9 +10,9 @@ import har_dl
 from har_dl import HarError
 from har_dl.config import CleanConfig, Config
 from har_dl.data.cleaning import cleaned
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.resampling import resample
 from har_dl.sources import records
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.resampling import resample
 from tests import layouts
 
 WRITERS = {

@@ -6,13 +6,13 @@ import torch
 
 from har_dl import Dataset, HarError, Recording, Stream
 from har_dl.config_loading import load_config
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.streams import flatten
-from har_dl.data.windows import sliding_windows
 from har_dl.devices import worker_device
 from har_dl.models.registry import NETWORKS, build_network, resolve_model
 from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.streams import flatten
+from har_dl.windowing.windows import sliding_windows
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

@@ -12,8 +12,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from har_dl import Dataset, HarError, WindowDataModule
 from har_dl.config import ModelConfig, TrainingConfig
 from har_dl.config_loading import load_config
-from har_dl.data.batches import Batch
 from har_dl.experiments.scoring import predict_labelled
+from har_dl.loading.batches import Batch
 from har_dl.models.registry import build_network
 from har_dl.training.fitting import fit
 from har_dl.training.module import ClassifierModule

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import har_dl
 from har_dl import Dataset, HarError, Recognizer, Recording, Stream, WindowDataModule
-from har_dl.data.batches import Batches
-from har_dl.data.resident import DeviceWindows
+from har_dl.loading.batches import Batches
+from har_dl.loading.resident import DeviceWindows
 from har_dl.training.team import Team
 from tests import networks
 from tests.generated import QUICK, people

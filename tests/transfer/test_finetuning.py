@@ -12,11 +12,11 @@ from safetensors.numpy import load_file
 import har_dl
 from har_dl import Dataset, HarError, Recognizer, Recording, Stream
 from har_dl.config_loading import load_config
-from har_dl.data.inputs import derive_inputs
-from har_dl.data.resident import DeviceWindows
-from har_dl.data.streams import flatten
+from har_dl.loading.resident import DeviceWindows
 from har_dl.transfer.heads import HEADS
 from har_dl.transfer.shots import ShotPool
+from har_dl.windowing.inputs import derive_inputs
+from har_dl.windowing.streams import flatten
 from tests.generated import QUICK, VARIANTS, people, session
 
 

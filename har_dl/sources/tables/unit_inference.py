@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from har_dl.data import units
-from har_dl.data.levels import blocks_of
+from har_dl.health.levels import blocks_of
 from har_dl.sources.tables.samples import Values
 
 _USUAL_UNITS = ("m/s^2", "g", "mg")

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from har_dl.data import clock
-from har_dl.data.inputs import SensorSpec
 from har_dl.data.memory import Spool
 from har_dl.data.recording import Stream
-from har_dl.data.resampling import Values, resample
 from har_dl.messages import log
+from har_dl.windowing.inputs import SensorSpec
+from har_dl.windowing.resampling import Values, resample
 
 _TOO_SLOW_RATIO = 0.6
 _SAMPLES_TO_TELL_A_RATE = 10

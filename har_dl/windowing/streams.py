@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from har_dl.data.columns import Column, Placed, build_column
-from har_dl.data.inputs import InputSpec, MissingSensorError, SensorSpec, match_streams
 from har_dl.data.memory import fits_in_ram
 from har_dl.data.recording import Recording, Stream
-from har_dl.data.resampling import Values
 from har_dl.messages import counted, listing, log
+from har_dl.windowing.columns import Column, Placed, build_column
+from har_dl.windowing.inputs import InputSpec, MissingSensorError, SensorSpec, match_streams
+from har_dl.windowing.resampling import Values
 
 # For each set of recordings and sensor name, the column that was built last and how it was built.
 ColumnCache = dict[tuple[tuple[Recording, ...], str], tuple[tuple[SensorSpec, int], Column]]

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data import clock
-from har_dl.data.inputs import InputSpec
 from har_dl.data.recording import Interval
-from har_dl.data.streams import FlatStreams, Span
 from har_dl.messages import HarError, counted, log
+from har_dl.windowing.inputs import InputSpec
+from har_dl.windowing.streams import FlatStreams, Span
 
 Integers = NDArray[np.int64]
 

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from har_dl.config import AugmentConfig
-from har_dl.data.augmentation import Augmenter
-from har_dl.data.normalization import Normalizer
-from har_dl.data.resident import DeviceWindows
+from har_dl.loading.augmentation import Augmenter
+from har_dl.loading.normalization import Normalizer
+from har_dl.loading.resident import DeviceWindows
 
 
 class Batch(NamedTuple):

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from har_dl.data import units
-from har_dl.data.inputs import InputSpec, match_streams
-from har_dl.data.levels import blocks_of
 from har_dl.data.recording import Recording
+from har_dl.health.levels import blocks_of
 from har_dl.messages import HarError, counted, log, quietly
+from har_dl.windowing.inputs import InputSpec, match_streams
 
 _FAR_DEGREES = 60.0
 # Gravity fixes an accelerometer's size; the other sensors' sizes follow the activity.

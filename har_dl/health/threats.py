@@ -8,9 +8,9 @@ import numpy as np
 
 from har_dl.data import units
 from har_dl.data.dataset import Dataset
-from har_dl.data.duplicates import copy_warnings
-from har_dl.data.levels import blocks_of
 from har_dl.data.recording import Stream
+from har_dl.health.duplicates import copy_warnings
+from har_dl.health.levels import blocks_of
 from har_dl.messages import counted, listing
 
 _DIFFERENT_RATE_RATIO = 1.1

@@ -5,11 +5,11 @@ import numpy as np
 from har_dl.config import Config
 from har_dl.data.classes import chosen_classes
 from har_dl.data.dataset import Dataset
-from har_dl.data.inputs import InputSpec
-from har_dl.data.parts import SharedDataset, own_windows
-from har_dl.data.streams import ColumnCache, flatten
-from har_dl.data.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
 from har_dl.messages import HarError, counted, listing, log
+from har_dl.splits.parts import SharedDataset, own_windows
+from har_dl.windowing.inputs import InputSpec
+from har_dl.windowing.streams import ColumnCache, flatten
+from har_dl.windowing.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
 
 # A small data set gets windows at a finer step, so that an epoch is enough steps to learn from.
 _WINDOWS_PER_EPOCH = 6400

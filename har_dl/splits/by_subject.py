@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Collection, Mapping, Sequence
 
 from har_dl.config import Config
-from har_dl.data.parts import Split
 from har_dl.messages import HarError, counted, listing, natural_order, unknown
+from har_dl.splits.parts import Split
 
 _DEFAULT_FOLDS = 5
 _HOLDOUT_FRACTION = 0.2

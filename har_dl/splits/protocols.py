@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from har_dl.config import Config
-from har_dl.data.parts import Split, WindowShare, WindowSplit
-from har_dl.data.subject_splits import split_by_subject
-from har_dl.data.time_splits import TimeSplit
 from har_dl.messages import HarError, natural_order, unknown
+from har_dl.splits.by_subject import split_by_subject
+from har_dl.splits.in_time import TimeSplit
+from har_dl.splits.parts import Split, WindowShare, WindowSplit
 
 
 class Protocol(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data import units
-from har_dl.data.windows import Windows
+from har_dl.windowing.windows import Windows
 
 # Strapped devices show a median of 10 to 30 degrees between people, and a phone in a pocket about 90.
 _LOOSE_DEGREES = 60.0

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from har_dl.data.memory import stated_bytes
-from har_dl.data.windows import Windows
 from har_dl.messages import log
+from har_dl.windowing.windows import Windows
 
 # From the starts of some windows to those windows.
 Gather = Callable[[Tensor], Tensor]

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from har_dl.data.dataset import Dataset
-from har_dl.data.windows import Windows
+from har_dl.windowing.windows import Windows
 
 Role = Literal["train", "validation", "test"]
 

@@ -8,17 +8,17 @@ from lightning.pytorch import LightningDataModule
 
 from har_dl.config import Config
 from har_dl.config_loading import load_config
-from har_dl.data.batches import Batches
 from har_dl.data.dataset import Dataset
-from har_dl.data.inputs import InputNeeds, InputSpec, derive_inputs
-from har_dl.data.normalization import Normalizer
-from har_dl.data.parts import own_windows
-from har_dl.data.resident import DeviceWindows, place
-from har_dl.data.streams import ColumnCache, flatten
-from har_dl.data.training_windows import training_windows
-from har_dl.data.wearing import loose_placements
-from har_dl.data.windows import Windows, labelled_windows
+from har_dl.loading.batches import Batches
+from har_dl.loading.normalization import Normalizer
+from har_dl.loading.resident import DeviceWindows, place
+from har_dl.loading.training_windows import training_windows
+from har_dl.loading.wearing import loose_placements
 from har_dl.messages import listing, log
+from har_dl.splits.parts import own_windows
+from har_dl.windowing.inputs import InputNeeds, InputSpec, derive_inputs
+from har_dl.windowing.streams import ColumnCache, flatten
+from har_dl.windowing.windows import Windows, labelled_windows
 
 _SMALLEST_VALIDATION_BATCH = 256
 

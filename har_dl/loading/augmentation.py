@@ -9,7 +9,7 @@ from torch import Generator, Tensor
 
 from har_dl.config import AugmentConfig
 from har_dl.data import units
-from har_dl.data.inputs import InputSpec
+from har_dl.windowing.inputs import InputSpec
 
 _USUAL_DEGREES, _ANY_DEGREES = 30.0, 180.0
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import between
-from har_dl.data.parts import Role, Split
 from har_dl.data.recording import Recording
+from har_dl.splits.parts import Role, Split
 
 _Stretch = tuple[float, float, Role]
 _Activity = tuple[str | None, str]

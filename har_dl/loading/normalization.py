@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from har_dl.data.inputs import InputSpec
-from har_dl.data.windows import Windows
 from har_dl.messages import HarError
+from har_dl.windowing.inputs import InputSpec
+from har_dl.windowing.windows import Windows
 
 _CHUNK_ROWS = 1 << 18
 

@@ -8,8 +8,8 @@ import numpy as np
 from har_dl.data import clock, units
 from har_dl.data.cleaning import gps_outliers
 from har_dl.data.dataset import Dataset
-from har_dl.data.health import threats
 from har_dl.data.recording import Recording, Stream
+from har_dl.health.threats import threats
 from har_dl.messages import counted
 
 _SUMMED = ("samples", "missing", "outliers", "gaps", "gap_s")

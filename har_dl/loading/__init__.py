@@ -1,0 +1,1 @@
+"""Windows to augmented, normalised batches on the device."""

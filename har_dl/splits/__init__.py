@@ -1,0 +1,1 @@
+"""Which data trains, which validates and which is scored."""
