@@ -17,8 +17,8 @@ from har_dl.sources.arrays import read_arrays
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
-from har_dl.sources.tables.cells import NoSamplesError
 from har_dl.sources.tables.patterns import Origin
+from har_dl.sources.tables.step1_cells.cells import NoSamplesError
 from har_dl.sources.text import opened, utf8_blocks
 
 SUFFIXES = (".npz", ".ts")

@@ -15,10 +15,10 @@ from har_dl.data.spellings import with_names_tidied
 from har_dl.messages import HarError
 from har_dl.sources.options import Expectation, checked
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables.columns import UNNAMED, unnamed_channels
-from har_dl.sources.tables.frames import FrameTable
 from har_dl.sources.tables.patterns import Origin
 from har_dl.sources.tables.reader import TableReader
+from har_dl.sources.tables.step1_cells.frames import FrameTable
+from har_dl.sources.tables.step2_columns.columns import UNNAMED, unnamed_channels
 
 # Cut windows need no clock, but every stream has one.
 _NOMINAL_RATE = 50.0

@@ -8,8 +8,8 @@ from har_dl.data.store import looks_like_store
 from har_dl.messages import HarError, listing
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, is_archive, unpacked
-from har_dl.sources.tables import opening
 from har_dl.sources.tables.patterns import Origin, stem_of
+from har_dl.sources.tables.step1_cells import opening
 
 _SUFFIXES = (*opening.SUFFIXES, *array_files.SUFFIXES)
 

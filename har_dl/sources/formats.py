@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from har_dl.data.dataset import Dataset
-from har_dl.sources import (
+from har_dl.sources.public import (
     hapt,
     pamap2,
     real_life,
@@ -16,7 +16,7 @@ from har_dl.sources import (
     wisdm,
     wisdm_2019,
 )
-from har_dl.sources.downloads import Download, fetch
+from har_dl.sources.public.downloads import Download, fetch
 
 TABLE = "table"
 

@@ -22,11 +22,11 @@ from har_dl.sources.finding import own_files
 from har_dl.sources.formats import FORMATS, PUBLIC_DATASETS, TABLE
 from har_dl.sources.options import Expectation, ReadingOptions, checked
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables.cells import NoSamplesError
-from har_dl.sources.tables.frames import frame_table, is_frame
-from har_dl.sources.tables.intervals import Target
 from har_dl.sources.tables.patterns import Origin, Pattern
 from har_dl.sources.tables.reader import TableReader, with_labels_from
+from har_dl.sources.tables.step1_cells.cells import NoSamplesError
+from har_dl.sources.tables.step1_cells.frames import frame_table, is_frame
+from har_dl.sources.tables.step5_recordings.intervals import Target
 
 Sources = StrPath | Sequence[StrPath]
 

@@ -10,8 +10,8 @@ import pytest
 
 import har_dl
 from har_dl import HarError
-from har_dl.sources.downloads import Download
 from har_dl.sources.formats import PUBLIC_DATASETS
+from har_dl.sources.public.downloads import Download
 from tests.generated import write_hapt
 
 

@@ -10,7 +10,7 @@ import har_dl
 from har_dl import HarError
 from har_dl.config import CleanConfig, Config
 from har_dl.data.cleaning import cleaned
-from har_dl.sources import records
+from har_dl.sources.public import records
 from har_dl.windowing.inputs import derive_inputs
 from har_dl.windowing.resampling import resample
 from tests import layouts

@@ -1,1 +1,1 @@
-"""Plain tables: one sample a row, with columns for subject, label, time and channels."""
+"""The one reader of users' tables. `reader.py` runs the five steps in the order of their folders."""

@@ -17,11 +17,11 @@ from har_dl.messages import HarError, log
 from har_dl.sources import limits
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables.cells import Cells
-from har_dl.sources.tables.delimited import TextTable
 from har_dl.sources.tables.patterns import Origin
 from har_dl.sources.tables.reader import TableReader
-from har_dl.sources.tables.samples import Values, fill
+from har_dl.sources.tables.step1_cells.cells import Cells
+from har_dl.sources.tables.step1_cells.delimited import TextTable
+from har_dl.sources.tables.step3_samples.samples import Values, fill
 from har_dl.sources.text import as_utf8, line_too_long
 
 _NAME = Path("standard input")

@@ -9,16 +9,16 @@ from har_dl.data.recording import Recording
 from har_dl.messages import HarError, listing, unknown
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables import dates
-from har_dl.sources.tables.cells import NoSamplesError, Table
-from har_dl.sources.tables.columns import columns_named
-from har_dl.sources.tables.conversion import convert
-from har_dl.sources.tables.intervals import Target, holds_intervals, label_columns, labelled
-from har_dl.sources.tables.joining import Take, join, recordings_of
-from har_dl.sources.tables.opening import tables_in
-from har_dl.sources.tables.parsing import Parsed, Surveyed, parse, survey
 from har_dl.sources.tables.patterns import Origin, Pattern
-from har_dl.sources.tables.rows import takes_of
+from har_dl.sources.tables.step1_cells import dates
+from har_dl.sources.tables.step1_cells.cells import NoSamplesError, Table
+from har_dl.sources.tables.step1_cells.opening import tables_in
+from har_dl.sources.tables.step2_columns.columns import columns_named
+from har_dl.sources.tables.step3_samples.parsing import Parsed, Surveyed, parse, survey
+from har_dl.sources.tables.step4_units.conversion import convert
+from har_dl.sources.tables.step5_recordings.intervals import Target, holds_intervals, label_columns, labelled
+from har_dl.sources.tables.step5_recordings.joining import Take, join, recordings_of
+from har_dl.sources.tables.step5_recordings.rows import takes_of
 
 Opener = Callable[[], Table]
 

@@ -11,8 +11,8 @@ from har_dl.data import clock, units
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Interval, Recording, Stream
 from har_dl.messages import HarError
-from har_dl.sources.downloads import Download
-from har_dl.sources.records import RecordLayout, record_reader
+from har_dl.sources.public.downloads import Download
+from har_dl.sources.public.records import RecordLayout, record_reader
 from har_dl.sources.samples import StreamMaker
 
 DOWNLOAD = Download("https://lbd.udc.es/research/real-life-HAR-dataset/data_raw.zip", None, "real-life.zip")

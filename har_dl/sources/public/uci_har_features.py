@@ -9,8 +9,8 @@ import numpy as np
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Interval, Recording, Stream
 from har_dl.messages import HarError, natural_order
+from har_dl.sources.public.uci_har import CREDIT, WINDOW, read_codes_and_subjects
 from har_dl.sources.text import read_activity_names, read_matrix
-from har_dl.sources.uci_har import CREDIT, WINDOW, read_codes_and_subjects
 
 _FEATURES = 561
 _SECONDS = WINDOW[1]

@@ -13,13 +13,14 @@ from har_dl.data import units
 from har_dl.data.clock import SHUFFLED_SHARE, Times
 from har_dl.messages import HarError, listing
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables import dates, vocabulary
-from har_dl.sources.tables.apps import App, recognise
-from har_dl.sources.tables.cells import Table
-from har_dl.sources.tables.columns import Layout, SensorColumns, find_layouts
+from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.patterns import Origin
-from har_dl.sources.tables.samples import Samples, read_samples
-from har_dl.sources.tables.timestamps import Clock
+from har_dl.sources.tables.step1_cells import dates
+from har_dl.sources.tables.step1_cells.cells import Table
+from har_dl.sources.tables.step2_columns.apps import App, recognise
+from har_dl.sources.tables.step2_columns.columns import Layout, SensorColumns, find_layouts
+from har_dl.sources.tables.step3_samples.samples import Samples, read_samples
+from har_dl.sources.tables.step3_samples.timestamps import Clock
 
 _LEAP_STEPS = 4
 

@@ -7,9 +7,9 @@ from har_dl.data import units
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Interval, Recording, Stream
 from har_dl.messages import HarError, listing
-from har_dl.sources.downloads import Download
+from har_dl.sources.public.downloads import Download
+from har_dl.sources.public.uci_har import RATE, WINDOW
 from har_dl.sources.text import read_activity_names, read_integers, read_matrix
-from har_dl.sources.uci_har import RATE, WINDOW
 
 DOWNLOAD = Download(
     "https://archive.ics.uci.edu/static/public/341/"

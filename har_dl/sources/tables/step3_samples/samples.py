@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from har_dl.data.clock import Times
 from har_dl.sources.names import NameCollector, Names
-from har_dl.sources.tables.cells import Cells, Table, Types
-from har_dl.sources.tables.columns import Layout, SensorColumns
-from har_dl.sources.tables.timestamps import Clock
+from har_dl.sources.tables.step1_cells.cells import Cells, Table, Types
+from har_dl.sources.tables.step2_columns.columns import Layout, SensorColumns
+from har_dl.sources.tables.step3_samples.timestamps import Clock
 
 Values = NDArray[np.float32]
 Rows = slice | NDArray[Any]

@@ -11,9 +11,9 @@ from har_dl.data import units
 from har_dl.messages import HarError, listing, natural_order
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
-from har_dl.sources.tables.apps import App
-from har_dl.sources.tables.cells import Cells, NoSamplesError, Table
-from har_dl.sources.tables.roles import CHOSEN, choose_roles, doubt_alternating, own_clock
+from har_dl.sources.tables.step1_cells.cells import Cells, NoSamplesError, Table
+from har_dl.sources.tables.step2_columns.apps import App
+from har_dl.sources.tables.step2_columns.roles import CHOSEN, choose_roles, doubt_alternating, own_clock
 from har_dl.sources.tables.vocabulary import ANONYMOUS, Channel
 
 IGNORED = "-"

@@ -6,7 +6,7 @@ import numpy as np
 
 from har_dl.data import units
 from har_dl.health.levels import blocks_of
-from har_dl.sources.tables.samples import Values
+from har_dl.sources.tables.step3_samples.samples import Values
 
 _USUAL_UNITS = ("m/s^2", "g", "mg")
 # In g. The mean of a turning sensor is shorter than gravity.

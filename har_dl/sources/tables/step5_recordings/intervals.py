@@ -13,10 +13,11 @@ from har_dl.data.recording import Interval, Recording
 from har_dl.messages import HarError, counted, listing
 from har_dl.sources.names import tidy_names
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables import dates, vocabulary
-from har_dl.sources.tables.cells import Cells, Table
+from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.patterns import stem_of
-from har_dl.sources.tables.timestamps import TICKS_PER_SECOND, unix_unit
+from har_dl.sources.tables.step1_cells import dates
+from har_dl.sources.tables.step1_cells.cells import Cells, Table
+from har_dl.sources.tables.step3_samples.timestamps import TICKS_PER_SECOND, unix_unit
 
 _EDGE_WORDS = {
     "start": {"start", "begin", "onset", "from", "first", "starttime"},

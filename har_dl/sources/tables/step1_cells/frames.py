@@ -9,9 +9,9 @@ import polars as pl
 
 from har_dl.messages import HarError
 from har_dl.sources import limits
-from har_dl.sources.tables.cells import Cells, NoSamplesError, Types
-from har_dl.sources.tables.delimited import HEAD_LINES
-from har_dl.sources.tables.numerals import Numerals
+from har_dl.sources.tables.step1_cells.cells import Cells, NoSamplesError, Types
+from har_dl.sources.tables.step1_cells.delimited import HEAD_LINES
+from har_dl.sources.tables.step1_cells.numerals import Numerals
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
 

@@ -6,8 +6,8 @@ from har_dl.config import ReadingConfig
 from har_dl.data.clock import SHUFFLED_SHARE, UNIX_SECONDS, Times, some_steps
 from har_dl.messages import HarError
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables import dates
-from har_dl.sources.tables.cells import Cells
+from har_dl.sources.tables.step1_cells import dates
+from har_dl.sources.tables.step1_cells.cells import Cells
 
 _USUAL_UNITS = ("s", "ms", "us", "ns")
 TICKS_PER_SECOND = {

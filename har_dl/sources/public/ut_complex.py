@@ -11,7 +11,7 @@ from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Recording, Stream
 from har_dl.messages import HarError
 from har_dl.sources.names import label_intervals
-from har_dl.sources.records import RecordLayout, record_reader
+from har_dl.sources.public.records import RecordLayout, record_reader
 
 _ADDRESS = "https://www.utwente.nl/en/eemcs/ps/dataset-folder/ut-data-complex.rar"
 _RATE = 50.0

@@ -14,7 +14,7 @@ from har_dl.data.units import ACCELERATION, GRAVITY, GYROSCOPE, LINEAR_ACCELERAT
 from har_dl.messages import HarError, listing
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
-from har_dl.sources.tables.cells import NoSamplesError, Table
+from har_dl.sources.tables.step1_cells.cells import NoSamplesError, Table
 from har_dl.sources.text import read_utf8
 
 _ACC, _GYRO = ("acc_x", "acc_y", "acc_z"), ("gyro_x", "gyro_y", "gyro_z")

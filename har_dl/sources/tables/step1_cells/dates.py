@@ -10,7 +10,7 @@ import polars as pl
 
 from har_dl.data.clock import UNIX_SECONDS, Times
 from har_dl.messages import HarError
-from har_dl.sources.tables.cells import Cells
+from har_dl.sources.tables.step1_cells.cells import Cells
 
 DAY = 86_400.0
 

@@ -11,10 +11,10 @@ from har_dl.data import units
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Interval, Recording
 from har_dl.messages import HarError
-from har_dl.sources.downloads import Download
-from har_dl.sources.records import record_reader
+from har_dl.sources.public.downloads import Download
+from har_dl.sources.public.records import record_reader
+from har_dl.sources.public.wisdm import AXES, record_layout
 from har_dl.sources.samples import StreamMaker
-from har_dl.sources.wisdm import AXES, record_layout
 
 DOWNLOAD = Download(
     "https://archive.ics.uci.edu/static/public/507/"

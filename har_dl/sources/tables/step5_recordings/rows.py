@@ -12,10 +12,10 @@ from har_dl.data.recording import Stream
 from har_dl.messages import HarError
 from har_dl.sources.names import label_intervals
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables.columns import SensorColumns
-from har_dl.sources.tables.joining import Take
-from har_dl.sources.tables.parsing import Parsed
-from har_dl.sources.tables.samples import Samples
+from har_dl.sources.tables.step2_columns.columns import SensorColumns
+from har_dl.sources.tables.step3_samples.parsing import Parsed
+from har_dl.sources.tables.step3_samples.samples import Samples
+from har_dl.sources.tables.step5_recordings.joining import Take
 
 _GROUPING_ROLES = ("subject", "recording", "source")
 # With more breaks than this share, the rows are not in blocks.

@@ -12,7 +12,7 @@ from har_dl.data import units
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Interval, Recording, Stream
 from har_dl.messages import HarError, natural_order
-from har_dl.sources.downloads import Download
+from har_dl.sources.public.downloads import Download
 from har_dl.sources.text import read_activity_names, read_integers, read_matrix
 
 DOWNLOAD = Download(

@@ -17,9 +17,9 @@ from har_dl.messages import listing, unknown
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
-from har_dl.sources.tables.columns import UNNAMED, SensorColumns
-from har_dl.sources.tables.parsing import Parsed
-from har_dl.sources.tables.unit_inference import Levels, levels_of
+from har_dl.sources.tables.step2_columns.columns import UNNAMED, SensorColumns
+from har_dl.sources.tables.step3_samples.parsing import Parsed
+from har_dl.sources.tables.step4_units.unit_inference import Levels, levels_of
 
 _ACCELERATIONS = (ACCELERATION, LINEAR_ACCELERATION, GRAVITY)
 _ROWS_TO_OVERRULE = 100

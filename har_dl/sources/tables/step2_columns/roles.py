@@ -7,8 +7,9 @@ import polars as pl
 
 from har_dl.data import units
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables import dates, vocabulary
-from har_dl.sources.tables.cells import Cells
+from har_dl.sources.tables import vocabulary
+from har_dl.sources.tables.step1_cells import dates
+from har_dl.sources.tables.step1_cells.cells import Cells
 
 # The rank of a column that the user named. An app's are also below zero.
 CHOSEN = -100

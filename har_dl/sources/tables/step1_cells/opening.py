@@ -7,10 +7,10 @@ from pathlib import Path
 
 from har_dl.config import ReadingConfig
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables import workbooks
-from har_dl.sources.tables.cells import NoSamplesError, Table
-from har_dl.sources.tables.delimited import TextTable
-from har_dl.sources.tables.frames import PARQUET_SUFFIXES, parquet_table
+from har_dl.sources.tables.step1_cells import workbooks
+from har_dl.sources.tables.step1_cells.cells import NoSamplesError, Table
+from har_dl.sources.tables.step1_cells.delimited import TextTable
+from har_dl.sources.tables.step1_cells.frames import PARQUET_SUFFIXES, parquet_table
 from har_dl.sources.text import NotTextError, opened
 
 _EXPORT_INSTEAD = {

@@ -14,9 +14,9 @@ from har_dl.config import ReadingConfig
 from har_dl.messages import HarError, counted
 from har_dl.sources import limits
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables.cells import Cells, NoSamplesError, Types
-from har_dl.sources.tables.heading import WHITESPACE, fields_of, find_heading
-from har_dl.sources.tables.numerals import NUMBER, Numerals
+from har_dl.sources.tables.step1_cells.cells import Cells, NoSamplesError, Types
+from har_dl.sources.tables.step1_cells.heading import WHITESPACE, fields_of, find_heading
+from har_dl.sources.tables.step1_cells.numerals import NUMBER, Numerals
 from har_dl.sources.text import line_too_long, utf8_blocks
 
 HEAD_LINES = 300

@@ -12,7 +12,7 @@ from har_dl.data import clock, units
 from har_dl.data.recording import Interval, Recording, Stream
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
-from har_dl.sources.tables.parsing import Parsed
+from har_dl.sources.tables.step3_samples.parsing import Parsed
 
 
 @dataclass(eq=False)

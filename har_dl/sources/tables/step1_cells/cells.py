@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from har_dl.messages import HarError
-from har_dl.sources.tables.numerals import AmbiguousNumberError, Numerals
+from har_dl.sources.tables.step1_cells.numerals import AmbiguousNumberError, Numerals
 
 Types = Mapping[int, type[pl.DataType]]
 

@@ -11,8 +11,8 @@ from har_dl.messages import HarError
 from har_dl.sources import limits
 from har_dl.sources.names import MISSING
 from har_dl.sources.tables import vocabulary
-from har_dl.sources.tables.cells import NoSamplesError
-from har_dl.sources.tables.numerals import NUMBER
+from har_dl.sources.tables.step1_cells.cells import NoSamplesError
+from har_dl.sources.tables.step1_cells.numerals import NUMBER
 
 WHITESPACE = " "
 

@@ -1,0 +1,1 @@
+"""Step 1: a file becomes a heading and blocks of cells."""

@@ -1,0 +1,1 @@
+"""Step 3: cells become arrays of times and samples."""

@@ -1,0 +1,1 @@
+"""Step 5: rows are cut into takes, which are joined into labelled recordings."""
