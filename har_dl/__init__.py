@@ -8,6 +8,7 @@ from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from har_dl.catalog import available as available
     from har_dl.classical.cascade import CascadeClassifier as CascadeClassifier
     from har_dl.data.dataset import Dataset as Dataset
     from har_dl.data.recording import Interval as Interval
@@ -30,21 +31,20 @@ if TYPE_CHECKING:
     from har_dl.recognition.prediction import predict as predict
     from har_dl.recognition.recognizer import Recognizer as Recognizer
     from har_dl.recognition.timeline import Timeline as Timeline
-    from har_dl.reports.catalog import available as available
-    from har_dl.reports.comparison import Comparison as Comparison
-    from har_dl.reports.finetuning import Finetuning as Finetuning
-    from har_dl.reports.metrics import Scores as Scores
     from har_dl.reports.recording_plot import plot_recording as plot_recording
-    from har_dl.reports.run import Run as Run
-    from har_dl.reports.study import Study as Study
+    from har_dl.results.comparison import Comparison as Comparison
+    from har_dl.results.finetuning import Finetuning as Finetuning
+    from har_dl.results.run import Run as Run
+    from har_dl.results.scores import Scores as Scores
+    from har_dl.results.study import Study as Study
     from har_dl.sources.arrays import from_arrays as from_arrays
     from har_dl.sources.reading import read as read
 
 _HOMES = {
     "CascadeClassifier": "classical.cascade",
-    "Comparison": "reports.comparison",
+    "Comparison": "results.comparison",
     "Dataset": "data.dataset",
-    "Finetuning": "reports.finetuning",
+    "Finetuning": "results.finetuning",
     "HarError": "messages",
     "Interval": "data.recording",
     "LiveRecognizer": "recognition.live",
@@ -52,13 +52,13 @@ _HOMES = {
     "Prediction": "recognition.live",
     "Recognizer": "recognition.recognizer",
     "Recording": "data.recording",
-    "Run": "reports.run",
-    "Scores": "reports.metrics",
+    "Run": "results.run",
+    "Scores": "results.scores",
     "Stream": "data.recording",
-    "Study": "reports.study",
+    "Study": "results.study",
     "Timeline": "recognition.timeline",
     "WindowDataModule": "loading.datamodule",
-    "available": "reports.catalog",
+    "available": "catalog",
     "compare": "jobs",
     "crossval": "jobs",
     "evaluate": "experiments.evaluation",

@@ -9,12 +9,12 @@ from har_dl.experiments.planning import ConfigSource, Options, Plan, config_from
 from har_dl.experiments.protocol_runs import Chooser, run_plan
 from har_dl.experiments.run_folder import check_unused
 from har_dl.messages import HarError, collected_warnings, log, quietly
-from har_dl.reports.run import Run
+from har_dl.results.run import Run
 from har_dl.training.team import launched_team
 
 if TYPE_CHECKING:
-    from har_dl.reports.comparison import Comparison
-    from har_dl.reports.study import Study
+    from har_dl.results.comparison import Comparison
+    from har_dl.results.study import Study
 
 _BASELINES = ("extra-trees", "rbf-svm", "softmax")
 

@@ -131,7 +131,7 @@ def print_comparison(comparison: "Comparison") -> None:
 
 
 def print_study(study: "Study") -> None:
-    from har_dl.reports.study import BEST_NAME, describe_params
+    from har_dl.results.study import BEST_NAME, describe_params
 
     print_table(
         ("", "Settings", "Trial", f"Validation {study.metric}", "Weights"),

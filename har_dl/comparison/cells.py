@@ -20,8 +20,8 @@ from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import read_json, write_json
 from har_dl.messages import check_format_version, collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
-from har_dl.reports.comparison import Cell
-from har_dl.reports.metrics import compute_scores
+from har_dl.results.comparison import Cell
+from har_dl.results.scores import compute_scores
 from har_dl.training.phase import Surroundings
 
 VERSION = 1

@@ -12,8 +12,8 @@ from har_dl.experiments import run_folder
 from har_dl.experiments.planning import Plan, data_digest, digest
 from har_dl.files import file_name_for, read_json, write_csv, write_json, write_text
 from har_dl.messages import HarError, check_format_version, counted, log
-from har_dl.reports.comparison import Cell, Comparison, Row
 from har_dl.reports.html import render_comparison
+from har_dl.results.comparison import Cell, Comparison, Row
 from har_dl.splits.protocols import PROTOCOLS
 
 _MARK = "comparison.json"

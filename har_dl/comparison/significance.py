@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from har_dl.reports.comparison import SIGNIFICANT
+from har_dl.results.comparison import SIGNIFICANT
 
 Runs = Sequence[float]
 

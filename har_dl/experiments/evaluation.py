@@ -15,8 +15,8 @@ from har_dl.messages import HarError, collected_warnings, counted, listing, log
 from har_dl.recognition.model_file import Provenance
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.reports.metrics import compute_scores
-from har_dl.reports.run import Run
+from har_dl.results.run import Run
+from har_dl.results.scores import compute_scores
 from har_dl.sources.options import ReadingOptions
 from har_dl.sources.reading import Sources
 

@@ -16,10 +16,10 @@ from har_dl.recognition.model_file import FILE_NAME, Provenance
 from har_dl.recognition.neural import as_neural
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.reports.finetuning import Finetuning
 from har_dl.reports.html import render
-from har_dl.reports.metrics import compute_scores
-from har_dl.reports.predictions import predictions_for
+from har_dl.results.finetuning import Finetuning
+from har_dl.results.predictions import predictions_for
+from har_dl.results.scores import compute_scores
 from har_dl.sources.options import ReadingOptions
 from har_dl.sources.reading import Sources
 from har_dl.transfer.adapting import Adapter

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from har_dl.data.dataset import Dataset
 from har_dl.messages import HarError, log, quietly
 from har_dl.recognition.neural import NeuralRecognizer
-from har_dl.reports.finetuning import Gain
-from har_dl.reports.metrics import brief_scores
+from har_dl.results.finetuning import Gain
+from har_dl.results.scores import brief_scores
 from har_dl.transfer.adapting import Adapter
 
 

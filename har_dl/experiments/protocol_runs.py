@@ -18,14 +18,14 @@ from har_dl.models.registry import is_classical
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.recognition.neural import as_neural
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.reports.finetuning import Gain
-from har_dl.reports.metrics import compute_scores
-from har_dl.reports.predictions import Predictions, pooled
-from har_dl.reports.run import Fold, Run
+from har_dl.results.finetuning import Gain
+from har_dl.results.fit import Fit
+from har_dl.results.predictions import Predictions, pooled
+from har_dl.results.run import Fold, Run
+from har_dl.results.scores import compute_scores
 from har_dl.splits.parts import Split
 from har_dl.splits.protocols import PROTOCOLS
 from har_dl.training.phase import Surroundings
-from har_dl.training.results import Fit
 from har_dl.training.team import ALONE, Team
 
 _FINISHED = "finished.json"

@@ -11,10 +11,10 @@ from har_dl.experiments.planning import Plan
 from har_dl.messages import quietly
 from har_dl.models.registry import is_classical
 from har_dl.processes import Child, children
+from har_dl.results.fit import Fit
 from har_dl.splits.parts import Split
 from har_dl.training.fitting import fit
 from har_dl.training.phase import Surroundings
-from har_dl.training.results import Fit
 from har_dl.training.team import Team
 
 

@@ -17,9 +17,9 @@ from filelock import FileLock, Timeout
 from har_dl.files import StrPath, file_name_for, read_json, write_csv, write_json, write_text
 from har_dl.messages import HarError, check_format_version, listing, log
 from har_dl.recognition.model_file import FILE_NAME
-from har_dl.reports import REPORT_NAME
 from har_dl.reports.html import render_report
-from har_dl.reports.run import Run
+from har_dl.results import REPORT_NAME
+from har_dl.results.run import Run
 
 VERSION = 1
 DEFAULT_HOME = Path("checkpoints")

@@ -7,7 +7,7 @@ import numpy as np
 from har_dl.data.dataset import Dataset
 from har_dl.messages import counted, listing, log, natural_order
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.reports.predictions import Predictions, predictions_for, widened
+from har_dl.results.predictions import Predictions, predictions_for, widened
 from har_dl.splits.parts import own_windows
 from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import labelled_windows, no_window_fits, tell_about_unused_labels

@@ -1,3 +1,1 @@
-"""Metrics, figures and the HTML report."""
-
-REPORT_NAME = "report.html"
+"""Drawing results as figures and HTML pages."""

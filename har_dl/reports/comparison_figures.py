@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from har_dl.reports.comparison import Comparison, Row
 from har_dl.reports.drawing import BLUE, GREY, ORANGE, as_data_url, new_figure, shortened
+from har_dl.results.comparison import Comparison, Row
 
 _MOST_ROWS = 60
 _LINE_STYLES = ("-", "--", ":", "-.")

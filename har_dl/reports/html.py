@@ -5,10 +5,11 @@ from typing import Any
 
 import jinja2
 
-from har_dl.reports import REPORT_NAME, comparison_figures, run_figures, study_figures
-from har_dl.reports.comparison import Comparison
-from har_dl.reports.run import Run
-from har_dl.reports.study import Study, describe_params
+from har_dl.reports import comparison_figures, run_figures, study_figures
+from har_dl.results import REPORT_NAME
+from har_dl.results.comparison import Comparison
+from har_dl.results.run import Run
+from har_dl.results.study import Study, describe_params
 
 
 def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:

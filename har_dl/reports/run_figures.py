@@ -6,8 +6,8 @@ from typing import Any
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from har_dl.reports.drawing import BLUE, GREY, ORANGE, as_data_url, new_figure, shortened
-from har_dl.reports.metrics import Scores
-from har_dl.training.results import Fit
+from har_dl.results.fit import Fit
+from har_dl.results.scores import Scores
 
 
 def learning_curves(fits: Sequence[Fit]) -> str:

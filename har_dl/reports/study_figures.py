@@ -5,7 +5,7 @@ from itertools import accumulate
 from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 
 from har_dl.reports.drawing import BLUE, GREY, ORANGE, as_data_url, new_figure, shortened
-from har_dl.reports.study import Study
+from har_dl.results.study import Study
 
 
 def history(study: Study) -> str:

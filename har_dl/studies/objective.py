@@ -16,12 +16,12 @@ from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.models.registry import is_classical
-from har_dl.reports.metrics import brief_scores
+from har_dl.results.fit import History
+from har_dl.results.scores import brief_scores
 from har_dl.splits.by_subject import inner_folds
 from har_dl.splits.parts import Split, own_windows
 from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
-from har_dl.training.checkpoints import History
 from har_dl.training.classical import fit_classical
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.fitting import windows_for

@@ -7,7 +7,7 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from har_dl.messages import HarError, counted
-from har_dl.reports.study import Trial
+from har_dl.results.study import Trial
 from har_dl.studies.ledger import REASON, REPLACED, Ledger
 from har_dl.studies.space import Space
 

@@ -17,9 +17,9 @@ from har_dl.experiments.protocol_runs import run_plan, settings_that_matter
 from har_dl.files import atomic_path, file_name_for, read_json, write_csv, write_json, write_text
 from har_dl.messages import HarError, counted, log
 from har_dl.recognition.model_file import FILE_NAME
-from har_dl.reports import REPORT_NAME
 from har_dl.reports.html import render_study
-from har_dl.reports.study import BEST_NAME, Study, Trial, describe_params
+from har_dl.results import REPORT_NAME
+from har_dl.results.study import BEST_NAME, Study, Trial, describe_params
 from har_dl.splits.parts import Split
 from har_dl.studies import results
 from har_dl.studies.ledger import VERSION, Ledger, check_same_study

@@ -19,9 +19,9 @@ from har_dl.experiments.planning import Plan
 from har_dl.experiments.run_folder import TENSORBOARD_NAME
 from har_dl.messages import collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
-from har_dl.reports.hparams import write_hparams
-from har_dl.reports.study import describe_params
+from har_dl.results.study import describe_params
 from har_dl.splits.parts import Split
+from har_dl.studies.hparams import write_hparams
 from har_dl.studies.ledger import REASON, Ledger
 from har_dl.studies.objective import Objective, Outcome
 from har_dl.studies.space import Space

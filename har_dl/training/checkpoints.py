@@ -9,10 +9,9 @@ from torch import Tensor
 
 from har_dl.files import atomic_path
 from har_dl.messages import HarError, check_format_version
+from har_dl.results.fit import History
 
 VERSION = 1
-
-History = list[dict[str, float]]
 
 
 class Checkpoint(TypedDict):

@@ -20,7 +20,8 @@ from har_dl.loading.training_windows import training_windows
 from har_dl.messages import HarError, counted, log
 from har_dl.models.registry import input_needs, resolve_model
 from har_dl.recognition.classical import ClassicalRecognizer
-from har_dl.training.results import Fit, card_for
+from har_dl.results.fit import Fit
+from har_dl.training.model_card import card_for
 from har_dl.windowing.inputs import derive_inputs
 from har_dl.windowing.streams import ColumnCache
 from har_dl.windowing.windows import Windows

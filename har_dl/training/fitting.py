@@ -11,10 +11,10 @@ from har_dl.messages import HarError, log, quietly
 from har_dl.models.registry import input_needs, is_classical
 from har_dl.recognition.anchors import anchor_rows
 from har_dl.recognition.neural import NeuralRecognizer
-from har_dl.training.checkpoints import History
+from har_dl.results.fit import Fit, History
 from har_dl.training.early_stopping import best_epoch
+from har_dl.training.model_card import card_for
 from har_dl.training.phase import Surroundings, train_network
-from har_dl.training.results import Fit, card_for
 from har_dl.training.temperature import fit_temperature
 from har_dl.windowing.streams import ColumnCache
 

@@ -18,7 +18,7 @@ from har_dl.config import TrainingConfig
 from har_dl.loading.batches import Batch
 from har_dl.messages import HarError
 from har_dl.models.network import Network
-from har_dl.training.checkpoints import History
+from har_dl.results.fit import History
 from har_dl.training.recipes import build_optimizer, one_cycle
 from har_dl.training.runtime import seed_torch
 from har_dl.training.team import ALONE, Team

@@ -15,7 +15,8 @@ from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError, counted, log
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network
-from har_dl.training.checkpoints import Checkpoint, History, read_checkpoint, write_checkpoint
+from har_dl.results.fit import History
+from har_dl.training.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from har_dl.training.early_stopping import EarlyStopping
 from har_dl.training.module import ClassifierModule
 from har_dl.training.progress import ProgressReport

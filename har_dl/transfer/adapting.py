@@ -13,7 +13,7 @@ from har_dl.messages import HarError, natural_order, unknown
 from har_dl.recognition.anchors import spread
 from har_dl.recognition.model_file import ModelCard
 from har_dl.recognition.neural import NeuralRecognizer
-from har_dl.reports.predictions import Predictions, predictions_for, widened
+from har_dl.results.predictions import Predictions, predictions_for, widened
 from har_dl.transfer.heads import HEADS, Constants, Evidence, Head, choose_head
 from har_dl.transfer.shots import Division, ShotPool
 from har_dl.transfer.unfreezing import train_last_blocks

@@ -18,7 +18,7 @@ from har_dl.models.registry import build_network
 from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.recognition.piped import predict_piped
 from har_dl.recognition.smoothing import Smoother
-from har_dl.training.results import card_for
+from har_dl.training.model_card import card_for
 from har_dl.windowing.inputs import InputNeeds, derive_inputs
 from tests.generated import G, session, write_table
 from tests.processes import started

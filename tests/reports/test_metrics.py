@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torchmetrics.functional import classification as reference
 
-from har_dl.reports.metrics import compute_scores
-from har_dl.reports.predictions import Predictions, pooled
+from har_dl.results.predictions import Predictions, pooled
+from har_dl.results.scores import compute_scores
 
 
 def predictions(classes, probabilities, truth):

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from har_dl.reports import REPORT_NAME
+from har_dl.results import REPORT_NAME
 
 BEST_NAME = "best.yaml"
 

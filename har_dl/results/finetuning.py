@@ -8,8 +8,8 @@ from typing import Any
 
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.reports import REPORT_NAME
-from har_dl.reports.metrics import Scores, SubjectScores
+from har_dl.results import REPORT_NAME
+from har_dl.results.scores import Scores, SubjectScores
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
-"""What a fit returns, whatever kind of model it fitted."""
+"""The card that is saved with a fitted model, whatever its kind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
@@ -9,20 +8,7 @@ from har_dl.data.excerpts import fingerprint
 from har_dl.health.familiarity import ranges_of
 from har_dl.models.registry import resolve_model
 from har_dl.recognition.model_file import ModelCard, Provenance
-from har_dl.recognition.recognizer import Recognizer
-from har_dl.training.checkpoints import History
 from har_dl.windowing.inputs import InputSpec
-
-
-@dataclass(frozen=True)
-class Fit:
-    """`history` has an entry per epoch, or per layer of a cascade. `best_epoch` needs validation data."""
-
-    recognizer: Recognizer
-    seconds: float
-    history: History
-    best_epoch: int | None
-    refit_history: History
 
 
 def card_for(spec: InputSpec, classes: Sequence[str], seen: Dataset, config: Config) -> ModelCard:

@@ -7,12 +7,12 @@ from typing import Any
 
 from har_dl.messages import HarError
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.reports import REPORT_NAME
-from har_dl.reports.finetuning import Gain, gain_curve
-from har_dl.reports.metrics import Scores
-from har_dl.reports.predictions import Predictions
+from har_dl.results import REPORT_NAME
+from har_dl.results.finetuning import Gain, gain_curve
+from har_dl.results.fit import Fit
+from har_dl.results.predictions import Predictions
+from har_dl.results.scores import Scores
 from har_dl.splits.parts import Split
-from har_dl.training.results import Fit
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from sklearn import metrics
 
 from har_dl.messages import natural_order
-from har_dl.reports.predictions import Predictions
+from har_dl.results.predictions import Predictions
 
 
 @dataclass(frozen=True)
