@@ -10,7 +10,7 @@ from har_dl.experiments.protocol_runs import Chooser, run_plan
 from har_dl.experiments.run_folder import check_unused
 from har_dl.messages import HarError, collected_warnings, log, quietly
 from har_dl.results.run import Run
-from har_dl.training.team import launched_team
+from har_dl.training.distributed import torchrun_world
 
 if TYPE_CHECKING:
     from har_dl.results.comparison import Comparison
@@ -67,7 +67,7 @@ def compare(
 
 
 def _run(command: str, config: Config, options: Options, progress: bool) -> Run:
-    team = launched_team()
+    world = torchrun_world()
     searches = bool(config.search.trials or config.search.space)
     if searches and command == "train":
         raise HarError(
@@ -81,10 +81,14 @@ def _run(command: str, config: Config, options: Options, progress: bool) -> Run:
 
         _refuse_torchrun()
         choose = partial(choose_settings, progress=progress)
-    if team.leads:
+    if world.is_rank_zero:
         check_unused(config.out, may_resume=True)
-    with collected_warnings() as warnings, quietly(not team.leads), team.assembled(config.device):
-        return run_plan(_planned(config, options, command), command, warnings, progress, team, choose)
+    with (
+        collected_warnings() as warnings,
+        quietly(not world.is_rank_zero),
+        world.process_group(config.device),
+    ):
+        return run_plan(_planned(config, options, command), command, warnings, progress, world, choose)
 
 
 def _planned(config: Config, options: Options, command: str) -> Plan:
@@ -96,5 +100,5 @@ def _planned(config: Config, options: Options, command: str) -> Plan:
 
 
 def _refuse_torchrun() -> None:
-    if launched_team().size > 1:
+    if torchrun_world().size > 1:
         raise HarError("Searches and comparisons do not run under torchrun. Use --workers.")

@@ -28,23 +28,23 @@ CANDIDATES = [
 
 def errors(adapter: Adapter, shots: int) -> tuple[list[float], float]:
     """With each candidate, and before fine-tuning. Many candidates share a head, which is fitted once."""
-    division = adapter.pool.divide(shots)
-    evidence = adapter.evidence(division)
+    episode = adapter.pool.episode(shots)
+    support = adapter.support(episode)
     by_prior = {
-        key: prototypes(evidence, Constants(prior_shots=key[0], prototype_gain=key[1])) for key in PROTOTYPES
+        key: prototypes(support, Constants(prior_shots=key[0], prototype_gain=key[1])) for key in PROTOTYPES
     }
-    by_pull = {key: linear(evidence, Constants(pull=key[0], replay=key[1])) for key in LINEAR}
+    by_pull = {key: linear(support, Constants(pull=key[0], replay=key[1])) for key in LINEAR}
 
     @functools.cache
     def error(name: str, prior: tuple[float, float], pull: tuple[float, float]) -> float:
         heads = {"prototypes": by_prior[prior], "linear": by_pull[pull]}
-        return 1 - accuracy(adapter.after(division, heads.get(name) or mean_of(*heads.values())))
+        return 1 - accuracy(adapter.after(episode, heads.get(name) or mean_of(*heads.values())))
 
     found = [
-        error(choose_head(evidence, each), (each.prior_shots, each.prototype_gain), (each.pull, each.replay))
+        error(choose_head(support, each), (each.prior_shots, each.prototype_gain), (each.pull, each.replay))
         for each in CANDIDATES
     ]
-    return found, 1 - accuracy(adapter.before(division))
+    return found, 1 - accuracy(adapter.before(episode))
 
 
 def main() -> None:

@@ -56,13 +56,13 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
             settings={key: value for key, value in keys.items() if value is not None}
             | parse_assignments(settings or ()),
         )
-        from har_dl.training.team import launched_team
+        from har_dl.training.distributed import torchrun_world
 
         if name == "search":
             terminal.print_json(run.to_dict()) if as_json else printing.print_study(run)
         elif name == "compare":
             terminal.print_json(run.to_dict()) if as_json else printing.print_comparison(run)
-        elif launched_team().leads:
+        elif torchrun_world().is_rank_zero:
             terminal.print_json(run.to_dict()) if as_json else printing.print_run(run)
 
     kept = [each for each in inspect.signature(command).parameters.values() if each.name not in without]

@@ -12,17 +12,17 @@ from filelock import FileLock, Timeout
 
 from har_dl.comparison.variants import Variant
 from har_dl.devices import worker_device
-from har_dl.experiments.parcels import PlanParcel
+from har_dl.experiments.ddp_launch import fit_split
 from har_dl.experiments.planning import Plan, digest
 from har_dl.experiments.protocol_runs import settings_that_matter
-from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
+from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.files import read_json, write_json
 from har_dl.messages import check_format_version, collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
 from har_dl.results.comparison import Cell
 from har_dl.results.scores import compute_scores
-from har_dl.training.phase import Surroundings
+from har_dl.training.epoch_loop import FitContext
 
 VERSION = 1
 _MOST_DEATHS = 2
@@ -64,13 +64,13 @@ def run_jobs(plan: Plan, jobs: list[Job], progress: bool) -> None:
         if job.file.exists() and read_cell(job).error:
             job.file.unlink()
             job.file.with_suffix(".tries").unlink(missing_ok=True)
-    parcel = PlanParcel(plan)
+    worker_plan = WorkerPlan(plan)
     while waiting := sum(not job.file.exists() for job in jobs):
         if (count := min(plan.config.search.workers, waiting)) > 1:
             with children() as workers:
                 devices = [worker_device(plan.config.device, number) for number in range(count)]
                 workers += [
-                    Child(partial(_serve, parcel, jobs, device, progress), count) for device in devices
+                    Child(partial(_serve, worker_plan, jobs, device, progress), count) for device in devices
                 ]
                 while any(worker.status is None for worker in workers):
                     time.sleep(0.2)
@@ -82,8 +82,8 @@ def run_jobs(plan: Plan, jobs: list[Job], progress: bool) -> None:
             time.sleep(1)  # another command has them, or a worker was killed
 
 
-def _serve(parcel: PlanParcel, jobs: list[Job], device: str, progress: bool) -> None:
-    _work(parcel.open_on(device), jobs, progress)
+def _serve(worker_plan: WorkerPlan, jobs: list[Job], device: str, progress: bool) -> None:
+    _work(worker_plan.open_on(device), jobs, progress)
 
 
 def _work(plan: Plan, jobs: list[Job], progress: bool) -> None:
@@ -118,7 +118,7 @@ def _attempt(plan: Plan, job: Job) -> Cell:
 
 def _measure(plan: Plan, job: Job) -> dict[str, Any]:
     plan, split = plan.varied(job.variant.settings | {"seed": job.seed}), plan.splits[job.fold]
-    fitted = fit_split(plan, split, Surroundings())
+    fitted = fit_split(plan, split, FitContext())
     recognizer = fitted.recognizer
     scores = compute_scores(predict_labelled(recognizer, plan.part(split, "test"), plan.classes))
     return {

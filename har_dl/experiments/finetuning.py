@@ -23,7 +23,7 @@ from har_dl.results.scores import compute_scores
 from har_dl.sources.options import ReadingOptions
 from har_dl.sources.reading import Sources
 from har_dl.transfer.adapting import Adapter
-from har_dl.transfer.shots import Division
+from har_dl.transfer.shots import Episode
 
 
 def finetune(
@@ -65,11 +65,11 @@ def finetune(
             )
             replace_classes = True
         adapter = Adapter(base, dataset, labels, replace_classes)
-        division = adapter.pool.divide(shots, seed if draw == "random" else None)
-        _tell_about_classes(adapter, division, labels, shots, replace_classes)
-        evidence = adapter.evidence(division)
-        fitted, head = adapter.fit_head(evidence, head)
-        adapted = adapter.recognizer(division, evidence, fitted, unfreeze, seed)
+        episode = adapter.pool.episode(shots, seed if draw == "random" else None)
+        _tell_about_classes(adapter, episode, labels, shots, replace_classes)
+        support = adapter.support(episode)
+        fitted, head = adapter.fit_head(support, head)
+        adapted = adapter.recognizer(episode, support, fitted, unfreeze, seed)
         seconds = time.perf_counter() - began
 
         before = after = predictions = None
@@ -78,9 +78,9 @@ def finetune(
                 "All of the data calibrates, so nothing was left to score. To measure the gain, give --shots."
             )
         else:
-            scored = adapter.pool.usual.select(division.scored)
+            scored = adapter.pool.usual.select(episode.query)
             predictions = predictions_for(scored, adapted.probabilities(scored), adapter.classes)
-            before, after = compute_scores(adapter.before(division)), compute_scores(predictions)
+            before, after = compute_scores(adapter.before(episode)), compute_scores(predictions)
             if after.accuracy < before.accuracy:
                 log.warning(
                     f"Fine-tuning made the score worse: accuracy fell from {before.accuracy:.2%} to "
@@ -96,7 +96,7 @@ def finetune(
         "seed": seed,
     }
     with run_folder.run_folder(out, f"{dataset.name}-finetune", settings | how) as folder:
-        counts = division.shots.class_counts
+        counts = episode.shots.class_counts
         result = Finetuning(adapted, before, after, head, counts, dataset.subjects, seconds, warnings, folder)
         adapted.save(folder / FILE_NAME)
         if predictions:
@@ -157,10 +157,10 @@ def _warn_if_seen(dataset: Dataset, seen: Provenance) -> None:
 
 
 def _tell_about_classes(
-    adapter: Adapter, division: Division, labels: list[str], shots: int | None, replaced: bool
+    adapter: Adapter, episode: Episode, labels: list[str], shots: int | None, replaced: bool
 ) -> None:
-    counts, known = division.shots.class_counts, adapter.base.classes
-    if shots is not None and not len(division.scored):
+    counts, known = episode.shots.class_counts, adapter.base.classes
+    if shots is not None and not len(episode.query):
         raise HarError(
             f"--shots {shots} leaves nothing to score: the activities have at most "
             f"{counted(max(counts.values()), 'window')} that do not overlap. Lower it, or leave it out."

@@ -27,10 +27,10 @@ def measure_gains(
             log.warning(f"Subject {subject} cannot be personalised. {error}")
             continue
         for count in sorted(set(shots)):
-            division = adapter.pool.divide(count)
-            if len(division.scored):
-                fitted, _ = adapter.fit_head(adapter.evidence(division), head)
-                before, after = adapter.before(division), adapter.after(division, fitted)
+            episode = adapter.pool.episode(count)
+            if len(episode.query):
+                fitted, _ = adapter.fit_head(adapter.support(episode), head)
+                before, after = adapter.before(episode), adapter.after(episode, fitted)
                 gains.append(
                     Gain(
                         subject,

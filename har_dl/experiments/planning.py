@@ -25,7 +25,7 @@ from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import Sources, read_sources, tell_about
 from har_dl.splits.parts import Role, Split
 from har_dl.splits.protocols import PROTOCOLS, find_protocol, make_splits
-from har_dl.training.team import Team
+from har_dl.training.distributed import World
 
 ConfigSource = StrPath | Mapping[str, Any] | None
 
@@ -143,7 +143,7 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
     resolve_model(_own_settings(config), partial=True)
     if config.personalize.shots and is_classical(config.model.name):
         raise HarError(f"Personalising needs a network, and '{config.model.name}' is a classical model.")
-    Team(0, config.devices, 0, config.devices).device(config.device)
+    World(0, config.devices, 0, config.devices).device(config.device)
 
     if not isinstance(data, Dataset):
         how = config.data

@@ -8,9 +8,9 @@ from typing import Any
 
 from har_dl.config import Config
 from har_dl.experiments import run_folder
+from har_dl.experiments.ddp_launch import fit_split
 from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.planning import Plan, data_digest, sealed_subjects
-from har_dl.experiments.ranks import fit_split
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import read_json, write_json
 from har_dl.messages import listing, log
@@ -25,8 +25,8 @@ from har_dl.results.run import Fold, Run
 from har_dl.results.scores import compute_scores
 from har_dl.splits.parts import Split
 from har_dl.splits.protocols import PROTOCOLS
-from har_dl.training.phase import Surroundings
-from har_dl.training.team import ALONE, Team
+from har_dl.training.distributed import SINGLE_PROCESS, World
+from har_dl.training.epoch_loop import FitContext
 
 _FINISHED = "finished.json"
 
@@ -39,7 +39,7 @@ def run_plan(
     command: str,
     warnings: list[str],
     progress: bool,
-    team: Team = ALONE,
+    world: World = SINGLE_PROCESS,
     choose: Chooser | None = None,
 ) -> Run:
     """Under torchrun every rank comes here and gets the run, but only the first scores and writes."""
@@ -50,13 +50,13 @@ def run_plan(
 
         def open_folder() -> Path:
             identity = settings_that_matter(config, searches=bool(choose))
-            identity |= {"command": command, "devices": max(team.size, config.devices)}
+            identity |= {"command": command, "devices": max(world.size, config.devices)}
             identity["recordings"] = data_digest(
                 dataset, sealed_subjects(plan.protocol, plan.splits[0]) if command == "train" else ()
             )
             return stack.enter_context(run_folder.run_folder(config.out, title, settings, identity))
 
-        folder = team.from_leader(open_folder)
+        folder = world.from_rank_zero(open_folder)
         folds, parts = [], []
         for number, split in enumerate(plan.splits, start=1):
             home = folder if command == "train" else folder / run_folder.FOLDS_NAME / str(number)
@@ -67,8 +67,8 @@ def run_plan(
                 home / run_folder.TENSORBOARD_NAME,
                 folder / run_folder.RESUME_NAME / str(number),
             )
-            around = Surroundings(logs, checkpoints, progress, team)
-            fold, predictions = _run_fold(plan.varied(chosen) if chosen else plan, split, home, around)
+            context = FitContext(logs, checkpoints, progress, world)
+            fold, predictions = _run_fold(plan.varied(chosen) if chosen else plan, split, home, context)
             folds.append(
                 replace(fold, chosen={key: value for key, value in chosen.items() if value is not None})
             )
@@ -87,7 +87,7 @@ def run_plan(
             warnings=warnings,
             folder=folder,
         )
-        if team.leads:
+        if world.is_rank_zero:
             run_folder.write_results(run, folder)
     return run
 
@@ -110,20 +110,20 @@ def settings_that_matter(config: Config, searches: bool) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value != {}}
 
 
-def _run_fold(plan: Plan, split: Split, folder: Path, around: Surroundings) -> tuple[Fold, Predictions]:
+def _run_fold(plan: Plan, split: Split, folder: Path, context: FitContext) -> tuple[Fold, Predictions]:
     if not plan.mixes_subjects:
         log.info(
             f"Subjects: training {listing(split.train)}; validation {listing(split.validation)}; "
             f"test {listing(split.test)}."
         )
-    fitted = _finished_fit(folder, around, plan) or fit_split(plan, split, around)
-    predictions = around.team.from_leader(lambda: _save_and_predict(fitted, plan, split, folder))
-    if around.checkpoints and is_classical(plan.config.model.name):
-        write_json(around.checkpoints / _FINISHED, {"seconds": fitted.seconds, "history": fitted.history})
+    fitted = _finished_fit(folder, context, plan) or fit_split(plan, split, context)
+    predictions = context.world.from_rank_zero(lambda: _save_and_predict(fitted, plan, split, folder))
+    if context.checkpoints and is_classical(plan.config.model.name):
+        write_json(context.checkpoints / _FINISHED, {"seconds": fitted.seconds, "history": fitted.history})
     if lost := [name for name in plan.classes if name not in predictions.classes]:
         log.warning(f"Class {listing(lost)} is absent from training, so the model cannot predict it.")
     gains: list[Gain] = []
-    if (wanted := plan.config.personalize).shots and around.team.leads:
+    if (wanted := plan.config.personalize).shots and context.world.is_rank_zero:
         gains = measure_gains(
             as_neural(fitted.recognizer, "Personalising"),
             plan.part(split, "test"),
@@ -134,11 +134,11 @@ def _run_fold(plan: Plan, split: Split, folder: Path, around: Surroundings) -> t
     return Fold(split, compute_scores(predictions), folder / FILE_NAME, fitted, gains=gains), predictions
 
 
-def _finished_fit(folder: Path, around: Surroundings, plan: Plan) -> Fit | None:
+def _finished_fit(folder: Path, context: FitContext, plan: Plan) -> Fit | None:
     """A classical model has no epochs to resume from, only finished folds."""
-    if not around.checkpoints or not (around.checkpoints / _FINISHED).exists():
+    if not context.checkpoints or not (context.checkpoints / _FINISHED).exists():
         return None
-    facts = read_json(around.checkpoints / _FINISHED)
+    facts = read_json(context.checkpoints / _FINISHED)
     return Fit(Recognizer.load(folder, plan.config.device), facts["seconds"], facts["history"], None, [])
 
 

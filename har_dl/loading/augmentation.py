@@ -47,21 +47,23 @@ class Augmenter:
         seconds = self._uniform(len(starts), 1, generator=generator) * (back + ahead) - back
         return (starts + (seconds * self.rates).round().long()).clamp(earliest, latest)
 
-    def draw_turns(self, count: int, generator: Generator) -> dict[str, Tensor]:
+    def draw_transforms(self, count: int, generator: Generator) -> dict[str, Tensor]:
         """One rotation and one gain per window, shared by the sensors of a placement."""
-        turns = {}
+        transforms = {}
         for placement, degrees in self.degrees.items():
             gains = 1 + self.config.scaling * self._normal(count, 1, 1, generator=generator)
             matrices = self._rotations(count, degrees, generator) * gains if degrees else gains
             for sensor in self.motion_sensors:
                 if sensor.placement == placement:
-                    turns[sensor.name] = matrices if len(sensor.channels) == 3 else gains
-        return turns
+                    transforms[sensor.name] = matrices if len(sensor.channels) == 3 else gains
+        return transforms
 
-    def turned(self, batch: dict[str, Tensor], turns: dict[str, Tensor], rows: slice) -> dict[str, Tensor]:
+    def transformed(
+        self, batch: dict[str, Tensor], transforms: dict[str, Tensor], rows: slice
+    ) -> dict[str, Tensor]:
         return batch | {
-            name: batch[name] @ turn[rows] if turn.shape[1] == 3 else batch[name] * turn[rows]
-            for name, turn in turns.items()
+            name: batch[name] @ transform[rows] if transform.shape[1] == 3 else batch[name] * transform[rows]
+            for name, transform in transforms.items()
         }
 
     def add_noise(self, batch: dict[str, Tensor], generator: Generator) -> dict[str, Tensor]:

@@ -73,12 +73,12 @@ class Batches:
         else:
             starts, labels = starts[self.rank :: self.ranks], labels[self.rank :: self.ranks]
         # Drawn for the whole pass, because a batch's time goes into launching its small operations.
-        turns = augmenter.draw_turns(len(starts), generator) if augmenter else {}
+        transforms = augmenter.draw_transforms(len(starts), generator) if augmenter else {}
         normalized = self.normalizer and self.normalizer.tiled(windows.lengths)
         batches = zip(windows.fetch(starts, size), labels.split(size), strict=True)
         for number, (inputs, own_labels) in enumerate(batches):
             if augmenter:
-                inputs = augmenter.turned(inputs, turns, slice(number * size, (number + 1) * size))
+                inputs = augmenter.transformed(inputs, transforms, slice(number * size, (number + 1) * size))
             if normalized:
                 inputs = normalized(inputs)
             if augmenter:

@@ -73,7 +73,7 @@ class Ledger:
 
     def others_are_running(self) -> bool:
         with self.holding("claim"):
-            self._bury_the_dead()
+            self._fail_stale_trials()
             return any(each.state == TrialState.RUNNING for each in self.trials())
 
     @contextmanager
@@ -81,7 +81,7 @@ class Ledger:
         """A trial with its parameters set, or None if the study's total is finished or running."""
         with ExitStack() as stack:
             with self.holding("claim"):
-                self._bury_the_dead()
+                self._fail_stale_trials()
                 if trial := self._ask():
                     stack.enter_context(self.holding(f"trial-{trial.number}"))
             try:
@@ -108,7 +108,7 @@ class Ledger:
         self._space.draw(lambda each: each.suggest(trial))
         return trial
 
-    def _bury_the_dead(self) -> None:
+    def _fail_stale_trials(self) -> None:
         for trial in self.trials():
             running = trial.state == TrialState.RUNNING
             # The second look is for a trial that finished since the first.

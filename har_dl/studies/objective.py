@@ -24,8 +24,8 @@ from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
 from har_dl.training.classical import fit_classical
 from har_dl.training.early_stopping import best_epoch
-from har_dl.training.fitting import windows_for
-from har_dl.training.phase import Surroundings, train_network
+from har_dl.training.epoch_loop import FitContext, train_network
+from har_dl.training.fit_and_refit import windows_for
 from har_dl.windowing.streams import ColumnCache, flatten
 from har_dl.windowing.windows import NO_LABEL, Windows, labelled_windows, no_window_fits, sliding_windows
 
@@ -108,7 +108,7 @@ class Objective:
                 if not last and trial.should_prune():
                     raise optuna.TrialPruned
 
-        network, history, _ = train_network(data, config, "trial", Surroundings(watch=watch))
+        network, history, _ = train_network(data, config, "trial", FitContext(watch=watch))
         if config.search.cost == "latency" and not earlier:
             outcome.latency_ms = _latency_ms(network, data, config)
         # The epoch that early stopping keeps, as in `train`, rather than the luckiest.

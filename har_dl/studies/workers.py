@@ -14,9 +14,9 @@ import optuna
 from optuna.trial import TrialState
 
 from har_dl.devices import worker_device
-from har_dl.experiments.parcels import PlanParcel
 from har_dl.experiments.planning import Plan
 from har_dl.experiments.run_folder import TENSORBOARD_NAME
+from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.messages import collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, children
 from har_dl.results.study import describe_params
@@ -69,12 +69,12 @@ def run_trials(plan: Plan, job: Assignment, space: Space, ledger: Ledger) -> Non
 
 
 def _supervise(plan: Plan, job: Assignment, ledger: Ledger, count: int) -> None:
-    parcel = PlanParcel(plan)
+    worker_plan = WorkerPlan(plan)
     with children() as started:
 
         def start(number: int) -> Child:
             device = worker_device(plan.config.device, number)
-            started.append(Child(partial(_serve, parcel, job, device), count))
+            started.append(Child(partial(_serve, worker_plan, job, device), count))
             return started[-1]
 
         alive = {number: start(number) for number in range(count)}
@@ -96,8 +96,8 @@ def _supervise(plan: Plan, job: Assignment, ledger: Ledger, count: int) -> None:
                     alive[number] = start(number)
 
 
-def _serve(parcel: PlanParcel, job: Assignment, device: str) -> None:
-    plan = parcel.open_on(device)
+def _serve(worker_plan: WorkerPlan, job: Assignment, device: str) -> None:
+    plan = worker_plan.open_on(device)
     space = Space(plan.given)
     with collected_warnings(), open_ledger(plan, job, space) as ledger:
         _work(plan, job, space, ledger, Objective(plan, job.split, space))

@@ -19,9 +19,9 @@ from har_dl.loading.batches import Batch
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.results.fit import History
+from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.recipes import build_optimizer, one_cycle
 from har_dl.training.runtime import seed_torch
-from har_dl.training.team import ALONE, Team
 
 
 class _Step(NamedTuple):
@@ -41,7 +41,7 @@ class ClassifierModule(LightningModule):
         config: TrainingConfig,
         class_counts: Sequence[int],
         seed: int = 0,
-        team: Team = ALONE,
+        world: World = SINGLE_PROCESS,
     ) -> None:
         super().__init__()
         self.network = network
@@ -51,7 +51,7 @@ class ClassifierModule(LightningModule):
         )
         self.config = config
         self.seed = seed
-        self.team = team
+        self.world = world
         self.history: History = []
         self.epoch_seconds = self._epoch_began = 0.0
         self.optimizer_state: dict[str, Any] | None = None
@@ -63,7 +63,7 @@ class ClassifierModule(LightningModule):
     def on_train_epoch_start(self) -> None:
         self._epoch_began = time.perf_counter()
         # Dropout then follows from the epoch alone, so a resumed run needs no generator's state.
-        entropy = np.random.SeedSequence([self.seed, len(self.history), self.team.rank, 1])
+        entropy = np.random.SeedSequence([self.seed, len(self.history), self.world.rank, 1])
         seed_torch(int(entropy.generate_state(1)[0]), self.device)
         if self.config.schedule == "decay-on-rise":
             rises = sum(
@@ -83,7 +83,7 @@ class ClassifierModule(LightningModule):
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
         # Batch-norm statistics drift apart between ranks, and only matter once the epoch is over.
-        if self.team.size > 1 and batch_idx + 1 == self.trainer.num_training_batches:
+        if self.world.size > 1 and batch_idx + 1 == self.trainer.num_training_batches:
             for buffer in self.network.buffers():
                 torch.distributed.broadcast(buffer, src=0)
 
@@ -135,7 +135,7 @@ class ClassifierModule(LightningModule):
         if not steps:
             return {}
         own = [torch.cat(column).cpu() for column in zip(*steps, strict=True)]
-        losses, predicted, labels = map(torch.cat, zip(*self.team.gathered(own), strict=True))
+        losses, predicted, labels = map(torch.cat, zip(*self.world.all_gather(own), strict=True))
         loss = float(losses.mean())
         if not math.isfinite(loss):
             raise HarError(

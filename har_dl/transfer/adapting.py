@@ -14,8 +14,8 @@ from har_dl.recognition.anchors import spread
 from har_dl.recognition.model_file import ModelCard
 from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.results.predictions import Predictions, predictions_for, widened
-from har_dl.transfer.heads import HEADS, Constants, Evidence, Head, choose_head
-from har_dl.transfer.shots import Division, ShotPool
+from har_dl.transfer.heads import HEADS, Constants, Head, SupportSet, choose_head
+from har_dl.transfer.shots import Episode, ShotPool
 from har_dl.transfer.unfreezing import train_last_blocks
 from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import labelled_windows, no_window_fits
@@ -25,7 +25,7 @@ _MOST_WINDOWS = 8192
 
 
 class Adapter:
-    """Each window is embedded once, however many divisions and heads are tried.
+    """Each window is embedded once, however many episodes and heads are tried.
 
     `classes` are the adapted model's: those of `labels` that have a window, and unless
     `replace_classes`, the base model's.
@@ -45,8 +45,8 @@ class Adapter:
         self.pool = ShotPool(streams, self.classes)
         self._embedded: dict[tuple[int, ...], Tensor] = {}
 
-    def evidence(self, division: Division) -> Evidence:
-        base, rows = self.base, division.calibration
+    def support(self, episode: Episode) -> SupportSet:
+        base, rows = self.base, episode.support
         if len(rows) > _MOST_WINDOWS:
             labels = self.pool.fine.labels[rows]
             most = _MOST_WINDOWS // len(self.classes)
@@ -62,39 +62,39 @@ class Adapter:
         weight[codes] = layer.weight.detach().cpu()[origins] / base.card.temperature
         if layer.bias is not None:
             bias[codes] = layer.bias.detach().cpu()[origins] / base.card.temperature
-        return Evidence(
+        return SupportSet(
             Head(weight, bias),
             self._embeddings("fine", rows),
             torch.from_numpy(self.pool.fine.labels[rows]),
-            torch.tensor(list(division.shots.class_counts.values()), dtype=torch.float32),
+            torch.tensor(list(episode.shots.class_counts.values()), dtype=torch.float32),
             anchors.flatten(0, 1),
             codes.repeat_interleave(anchors.shape[1]),
         )
 
     def fit_head(
-        self, evidence: Evidence, name: str = "auto", constants: Constants | None = None
+        self, support: SupportSet, name: str = "auto", constants: Constants | None = None
     ) -> tuple[Head, str]:
         if name != "auto" and name not in HEADS:
             raise unknown("head", name, ["auto", *HEADS])
         constants = constants or Constants()
-        name = choose_head(evidence, constants) if name == "auto" else name
-        return HEADS[name](evidence, constants), name
+        name = choose_head(support, constants) if name == "auto" else name
+        return HEADS[name](support, constants), name
 
-    def before(self, division: Division) -> Predictions:
+    def before(self, episode: Episode) -> Predictions:
         every = sorted({*self.classes, *self.base.classes}, key=natural_order)
         with torch.no_grad():
-            logits = self.base.network.head(self._embeddings("usual", division.scored).to(self.base.device))
+            logits = self.base.network.head(self._embeddings("usual", episode.query).to(self.base.device))
         probabilities = (logits / self.base.card.temperature).softmax(dim=1).cpu().numpy()
         return predictions_for(
-            self.pool.usual.select(division.scored), widened(probabilities, self.base.classes, every), every
+            self.pool.usual.select(episode.query), widened(probabilities, self.base.classes, every), every
         )
 
-    def after(self, division: Division, head: Head) -> Predictions:
-        probabilities = head.logits(self._embeddings("usual", division.scored)).softmax(dim=1).numpy()
-        return predictions_for(self.pool.usual.select(division.scored), probabilities, self.classes)
+    def after(self, episode: Episode, head: Head) -> Predictions:
+        probabilities = head.logits(self._embeddings("usual", episode.query)).softmax(dim=1).numpy()
+        return predictions_for(self.pool.usual.select(episode.query), probabilities, self.classes)
 
     def recognizer(
-        self, division: Division, evidence: Evidence, head: Head, unfreeze: int, seed: int
+        self, episode: Episode, support: SupportSet, head: Head, unfreeze: int, seed: int
     ) -> NeuralRecognizer:
         base, network = self.base, copy.deepcopy(self.base.network)
         network.head = nn.utils.skip_init(nn.Linear, head.weight.shape[1], len(self.classes))
@@ -104,12 +104,12 @@ class Adapter:
         anchors = [
             base.anchors[base.classes.index(name)]
             if name in base.classes
-            else evidence.embeddings[spread(np.flatnonzero(evidence.labels == code), base.anchors.shape[1])]
+            else support.embeddings[spread(np.flatnonzero(support.labels == code), base.anchors.shape[1])]
             for code, name in enumerate(self.classes)
         ]
         adapted = NeuralRecognizer(self._card(), base.normalizer, network, base.device, torch.stack(anchors))
         if unfreeze:
-            train_last_blocks(adapted, self.pool.fine.select(division.calibration), unfreeze, seed)
+            train_last_blocks(adapted, self.pool.fine.select(episode.support), unfreeze, seed)
         return adapted
 
     def _card(self) -> ModelCard:

@@ -31,7 +31,7 @@ class Constants:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SupportSet:
     """`trained` has a row for every class, zero for a new one. `shots` counts each class's shots.
 
     `anchors` are training embeddings, with their `anchor_labels`; a new class has none.
@@ -53,43 +53,43 @@ class Evidence:
         return (shots / torch.bincount(self.labels, minlength=len(self.shots)))[self.labels]
 
 
-def choose_head(evidence: Evidence, constants: Constants) -> str:
-    shots = evidence.shots[evidence.shots > 0].median()
-    if shots >= constants.linear_from_shots or evidence.is_new.any():
+def choose_head(support: SupportSet, constants: Constants) -> str:
+    shots = support.shots[support.shots > 0].median()
+    if shots >= constants.linear_from_shots or support.is_new.any():
         return "linear"
     return "blend" if shots >= constants.blend_from_shots else "prototypes"
 
 
-def prototypes(evidence: Evidence, constants: Constants) -> Head:
+def prototypes(support: SupportSet, constants: Constants) -> Head:
     """Move each class's mean towards the person's, and add the nearest-mean classifier's logits."""
-    if evidence.is_new.any():
-        return linear(evidence, constants)  # a new class has no prior
-    space = _Whitening(evidence, constants.shrinkage)
-    count = len(evidence.shots)
-    prior = _class_means(space(evidence.anchors), evidence.anchor_labels, count)
-    own = _class_means(space(evidence.embeddings), evidence.labels, count)
-    trust = evidence.shots / (evidence.shots + constants.prior_shots)
+    if support.is_new.any():
+        return linear(support, constants)  # a new class has no prior
+    space = _Whitening(support, constants.shrinkage)
+    count = len(support.shots)
+    prior = _class_means(space(support.anchors), support.anchor_labels, count)
+    own = _class_means(space(support.embeddings), support.labels, count)
+    trust = support.shots / (support.shots + constants.prior_shots)
     moved = prior + trust[:, None] * (own - prior)
     weight, bias = moved, -moved.square().sum(dim=1) / 2
     return space.added_to(
-        evidence.trained, Head(constants.prototype_gain * weight, constants.prototype_gain * bias)
+        support.trained, Head(constants.prototype_gain * weight, constants.prototype_gain * bias)
     )
 
 
-def linear(evidence: Evidence, constants: Constants) -> Head:
+def linear(support: SupportSet, constants: Constants) -> Head:
     """Logistic regression pulled towards the trained head, which replays the anchors beside the shots."""
-    space = _Whitening(evidence, constants.shrinkage)
-    embeddings = torch.cat([evidence.embeddings, evidence.anchors])
-    labels = torch.cat([evidence.labels, evidence.anchor_labels])
+    space = _Whitening(support, constants.shrinkage)
+    embeddings = torch.cat([support.embeddings, support.anchors])
+    labels = torch.cat([support.labels, support.anchor_labels])
     # Only its anchors defend a class that the person did not show, or that a new one could swallow.
-    most = evidence.shots.max()
-    replay = torch.where((evidence.shots == 0) | evidence.is_new.any(), 2 * most, constants.replay)
-    per_anchor = (replay / torch.bincount(evidence.anchor_labels, minlength=len(replay)))[
-        evidence.anchor_labels
+    most = support.shots.max()
+    replay = torch.where((support.shots == 0) | support.is_new.any(), 2 * most, constants.replay)
+    per_anchor = (replay / torch.bincount(support.anchor_labels, minlength=len(replay)))[
+        support.anchor_labels
     ]
-    weights = torch.cat([evidence.window_weights(evidence.shots), per_anchor])
-    pull = torch.where(evidence.is_new, constants.pull / 100, constants.pull)
-    base, features = evidence.trained.logits(embeddings), space(embeddings)
+    weights = torch.cat([support.window_weights(support.shots), per_anchor])
+    pull = torch.where(support.is_new, constants.pull / 100, constants.pull)
+    base, features = support.trained.logits(embeddings), space(embeddings)
     change = Head(
         *(torch.zeros(shape, requires_grad=True) for shape in ((len(pull), features.shape[1]), len(pull)))
     )
@@ -100,32 +100,32 @@ def linear(evidence: Evidence, constants: Constants) -> Head:
         return ((weights * errors).sum() + penalty) / weights.sum()
 
     _minimize(loss, torch.optim.LBFGS(change, max_iter=60, history_size=10, line_search_fn="strong_wolfe"), 1)
-    return space.added_to(evidence.trained, Head(change.weight.detach(), change.bias.detach()))
+    return space.added_to(support.trained, Head(change.weight.detach(), change.bias.detach()))
 
 
-def blend(evidence: Evidence, constants: Constants) -> Head:
-    return mean_of(prototypes(evidence, constants), linear(evidence, constants))
+def blend(support: SupportSet, constants: Constants) -> Head:
+    return mean_of(prototypes(support, constants), linear(support, constants))
 
 
 def mean_of(first: Head, second: Head) -> Head:
     return Head((first.weight + second.weight) / 2, (first.bias + second.bias) / 2)
 
 
-def retrain(evidence: Evidence, constants: Constants) -> Head:
+def retrain(support: SupportSet, constants: Constants) -> Head:
     """Bhat and Khan's: go on training the classification layer on the person's windows, with no pull."""
     # The paper's people show every activity. Anchors stand in for any that this one does not.
-    unshown = evidence.shots[evidence.anchor_labels] == 0
-    embeddings = torch.cat([evidence.embeddings, evidence.anchors[unshown]])
-    labels = torch.cat([evidence.labels, evidence.anchor_labels[unshown]])
-    balance = 1 / torch.bincount(labels, minlength=len(evidence.shots)).clamp(min=1)
-    head = Head(*(each.clone().requires_grad_() for each in evidence.trained))
+    unshown = support.shots[support.anchor_labels] == 0
+    embeddings = torch.cat([support.embeddings, support.anchors[unshown]])
+    labels = torch.cat([support.labels, support.anchor_labels[unshown]])
+    balance = 1 / torch.bincount(labels, minlength=len(support.shots)).clamp(min=1)
+    head = Head(*(each.clone().requires_grad_() for each in support.trained))
     _minimize(
         lambda: cross_entropy(head.logits(embeddings), labels, balance), torch.optim.Adam(head, 1e-2), 100
     )
     return Head(head.weight.detach(), head.bias.detach())
 
 
-HEADS: dict[str, Callable[[Evidence, Constants], Head]] = {
+HEADS: dict[str, Callable[[SupportSet, Constants], Head]] = {
     "prototypes": prototypes,
     "linear": linear,
     "blend": blend,
@@ -139,15 +139,15 @@ class _Whitening:
     They span only the embeddings at hand, so a very wide embedding costs no more than a narrow one.
     """
 
-    def __init__(self, evidence: Evidence, shrinkage: float) -> None:
-        new = evidence.is_new[evidence.labels]
-        known = torch.cat([evidence.anchors, evidence.embeddings[new]])
-        labels = torch.cat([evidence.anchor_labels, evidence.labels[new]])
+    def __init__(self, support: SupportSet, shrinkage: float) -> None:
+        new = support.is_new[support.labels]
+        known = torch.cat([support.anchors, support.embeddings[new]])
+        labels = torch.cat([support.anchor_labels, support.labels[new]])
         self._centre = known.mean(dim=0)
         deviations = known.std(dim=0, correction=0)
         scales = 1 / (deviations + 0.1 * deviations.mean() + 1e-12)
-        basis = torch.diag(scales) if len(scales) <= len(known) else self._span(evidence, scales)
-        residuals = (known - _class_means(known, labels, len(evidence.shots))[labels]) @ basis
+        basis = torch.diag(scales) if len(scales) <= len(known) else self._span(support, scales)
+        residuals = (known - _class_means(known, labels, len(support.shots))[labels]) @ basis
         variances, axes = torch.linalg.eigh((residuals.T @ residuals).double() / len(known))
         variances = (1 - shrinkage) * variances.clamp(min=0) + shrinkage * variances.mean().clamp(min=1e-3)
         self._matrix = basis @ (axes / variances.sqrt()).float()
@@ -159,9 +159,9 @@ class _Whitening:
         weight = change.weight @ self._matrix.T
         return Head(trained.weight + weight, trained.bias + change.bias - weight @ self._centre)
 
-    def _span(self, evidence: Evidence, scales: Tensor) -> Tensor:
-        some = evidence.embeddings[:: max(1, len(evidence.embeddings) // 512)]
-        points = (torch.cat([evidence.anchors, some]) - self._centre) * scales
+    def _span(self, support: SupportSet, scales: Tensor) -> Tensor:
+        some = support.embeddings[:: max(1, len(support.embeddings) // 512)]
+        points = (torch.cat([support.anchors, some]) - self._centre) * scales
         return scales[:, None] * torch.linalg.qr(points.T).Q
 
 

@@ -15,12 +15,12 @@ _TOLERANCE = 1e-6
 _FINE_STEP = 1 / 8
 
 
-class Division(NamedTuple):
-    """`calibration` and `scored` are rows of `ShotPool.fine` and `ShotPool.usual`."""
+class Episode(NamedTuple):
+    """`support` and `query` are rows of `ShotPool.fine` and `ShotPool.usual`."""
 
     shots: Windows
-    calibration: NDArray[np.int64]
-    scored: NDArray[np.int64]
+    support: NDArray[np.int64]
+    query: NDArray[np.int64]
 
 
 class ShotPool:
@@ -37,10 +37,10 @@ class ShotPool:
         self.usual = labelled_windows(streams, classes)
         self._margins = [_margin(streams, number) for number in range(len(streams.recordings))]
 
-    def divide(self, count: int | None, seed: int | None = None) -> Division:
+    def episode(self, count: int | None, seed: int | None = None) -> Episode:
         """Each subject's earliest `count` shots of a class, or with a `seed` random ones, or all."""
         if count is None:
-            return Division(self._apart, np.arange(len(self.fine)), np.empty(0, np.int64))
+            return Episode(self._apart, np.arange(len(self.fine)), np.empty(0, np.int64))
         apart, generator = self._apart, np.random.default_rng(seed)
         subjects = apart.subjects
         taken = np.zeros(len(apart), dtype=bool)
@@ -58,7 +58,7 @@ class ShotPool:
             own = self.fine.recordings == number
             before, after = _distances(self.fine.times[own], starts)
             inside[own] = (np.minimum(before, after) < _TOLERANCE) | (before + after < seconds + _TOLERANCE)
-        return Division(shots, np.flatnonzero(inside), np.flatnonzero(clear))
+        return Episode(shots, np.flatnonzero(inside), np.flatnonzero(clear))
 
 
 def _distances(times: NDArray[np.float64], starts: NDArray[np.float64]) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ from har_dl.loading.datamodule import WindowDataModule
 from har_dl.models.layers import SeparableConvolutions
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network, with_recipe
-from har_dl.training.phase import Surroundings, train_network
+from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.recipes import build_optimizer
 from measures.bench import Bench
 
@@ -43,7 +43,7 @@ def _epoch_times(bench: Bench, data: WindowDataModule, config: Config) -> list[f
     def watch(*_: object) -> None:
         ends.append(bench.now())
 
-    train_network(data, config, "fit", Surroundings(folder, folder, progress=True, watch=watch))
+    train_network(data, config, "fit", FitContext(folder, folder, progress=True, watch=watch))
     return list(np.diff(ends))
 
 

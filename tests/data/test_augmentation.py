@@ -30,7 +30,7 @@ def augmenter(**settings):
 
 
 def turned_basis(changes, generator):
-    return changes.turned(BASIS, changes.draw_turns(2010, generator), slice(10, None))
+    return changes.transformed(BASIS, changes.draw_transforms(2010, generator), slice(10, None))
 
 
 @pytest.fixture
@@ -85,6 +85,6 @@ def test_a_device_that_people_wear_any_way_round_is_turned_any_way(settings, gra
         for label, posture in (("sit", [0, 0, 1]), ("stand", [0, 1, 0]), ("lie", [1, 0, 0]))
     ]
     data = WindowDataModule(Dataset(recordings), None, {"augment": {"scaling": 0, **settings}})
-    turns = data.train_dataloader().augmenter.draw_turns(2000, torch.Generator().manual_seed(0))
+    turns = data.train_dataloader().augmenter.draw_transforms(2000, torch.Generator().manual_seed(0))
     largest = {name: np.degrees(Rotation.from_matrix(each).magnitude().max()) for name, each in turns.items()}
     assert largest == pytest.approx({"wrist": settings.get("rotation", 30), "pocket": pocket_turn}, rel=0.01)

@@ -11,7 +11,7 @@ from har_dl import WindowDataModule
 from har_dl.config_loading import load_config
 from har_dl.loading import resident
 from har_dl.loading.resident import DeviceWindows, HostWindows
-from har_dl.training.fitting import windows_for
+from har_dl.training.fit_and_refit import windows_for
 from tests.generated import QUICK, people
 
 

@@ -15,9 +15,9 @@ from har_dl.config_loading import load_config
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.loading.batches import Batch
 from har_dl.models.registry import build_network
-from har_dl.training.fitting import fit
+from har_dl.training.epoch_loop import FitContext
+from har_dl.training.fit_and_refit import fit
 from har_dl.training.module import ClassifierModule
-from har_dl.training.phase import Surroundings
 from har_dl.training.recipes import one_cycle
 from tests.generated import QUICK, people, session
 
@@ -26,7 +26,7 @@ NOBODY = Dataset([])
 
 
 def quick_fit(settings=None, validation=VALIDATION, **how):
-    return fit(people(3), validation, load_config(QUICK, settings), Surroundings(**how))
+    return fit(people(3), validation, load_config(QUICK, settings), FitContext(**how))
 
 
 def same_weights(first, second):

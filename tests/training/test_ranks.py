@@ -12,7 +12,7 @@ import har_dl
 from har_dl import Dataset, HarError, Recognizer, Recording, Stream, WindowDataModule
 from har_dl.loading.batches import Batches
 from har_dl.loading.resident import DeviceWindows
-from har_dl.training.team import Team
+from har_dl.training.distributed import World
 from tests import networks
 from tests.generated import QUICK, people
 from tests.processes import ENVIRONMENT, result_of, started
@@ -56,8 +56,8 @@ def test_two_processes_see_disjoint_shards_and_end_with_equal_weights(launcher):
     command = ["train", "c.yaml", "--data", "s.h5", "--json"]
     python = ("-m", "har_dl")
     if launcher == "torchrun":
-        meeting = ("--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1")
-        python = ("-m", "torch.distributed.run", "--nproc-per-node=2", *meeting, *python)
+        rendezvous = ("--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1")
+        python = ("-m", "torch.distributed.run", "--nproc-per-node=2", *rendezvous, *python)
     with started(*command, *(["--devices", 2] if launcher == "--devices" else []), python=python) as process:
         result, _ = result_of(process)
     first, second = (torch.load(f"rank-{rank}.pt") for rank in range(2))
@@ -81,11 +81,11 @@ def test_an_error_in_the_ranks_is_the_commands_error(monkeypatch):
 def test_each_rank_takes_its_own_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    assert Team(3, 4, 1, 2).device("auto") == torch.device("cuda", 1)
+    assert World(3, 4, 1, 2).device("auto") == torch.device("cuda", 1)
     with pytest.raises(HarError, match="3 GPUs were asked for, and there are 2"):
-        Team(0, 3, 0, 3).device("cuda")
+        World(0, 3, 0, 3).device("cuda")
     with pytest.raises(HarError, match="CUDA_VISIBLE_DEVICES"):
-        Team(0, 2, 0, 2).device("cuda:1")
+        World(0, 2, 0, 2).device("cuda:1")
 
 
 @pytest.mark.cuda

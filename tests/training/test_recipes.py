@@ -8,7 +8,7 @@ from har_dl import Dataset
 from har_dl.config import TrainingConfig
 from har_dl.config_loading import load_config
 from har_dl.models.registry import with_recipe
-from har_dl.training.fitting import fit
+from har_dl.training.fit_and_refit import fit
 from har_dl.training.recipes import build_optimizer
 from tests.generated import QUICK, TEMPO, people, session
 

@@ -8,7 +8,7 @@ from safetensors.numpy import load_file
 
 import har_dl
 from har_dl import HarError
-from har_dl.training import phase
+from har_dl.training import epoch_loop
 from har_dl.training.checkpoints import VERSION, read_checkpoint
 from tests import networks
 from tests.generated import QUICK, people
@@ -18,7 +18,7 @@ from tests.processes import result_of, started, wait_until
 @pytest.fixture
 def interrupt(monkeypatch):
     """Arms a Ctrl-C right after the nth checkpoint from now. Returns the list of those written."""
-    written, limit, write = [], [0], phase.write_checkpoint
+    written, limit, write = [], [0], epoch_loop.write_checkpoint
 
     def write_then_stop(path, checkpoint):
         write(path, checkpoint)
@@ -31,7 +31,7 @@ def interrupt(monkeypatch):
         limit[0] = count
         return written
 
-    monkeypatch.setattr(phase, "write_checkpoint", write_then_stop)
+    monkeypatch.setattr(epoch_loop, "write_checkpoint", write_then_stop)
     return arm
 
 

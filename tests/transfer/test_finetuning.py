@@ -77,18 +77,18 @@ def test_no_scored_window_shares_a_recorded_sample_with_a_calibration_window(rat
     dataset = Dataset([Recording("r", {"s": stream}, "1", [(0, 11, "a"), (11, 24, "b")])])
     spec = derive_inputs(dataset, load_config({"window": {"seconds": seconds, "rate": rates[1]}}))
     pool = ShotPool(flatten(dataset.recordings, spec), ["a", "b"])
-    division = pool.divide(shots, seed)
+    episode = pool.episode(shots, seed)
 
     def used(windows):
         resident = DeviceWindows(windows, torch.device("cpu"))
         return resident.gather(resident.starts)["s"].abs().amax(dim=(0, 1)) > 1e-6 if len(windows) else False
 
-    assert not (used(pool.fine.select(division.calibration)) & used(pool.usual.select(division.scored))).any()
-    assert division.shots.class_counts == {"a": shots, "b": shots}
-    assert (np.diff(division.shots.starts[:, 0]) >= spec.shapes["s"][0]).all()
+    assert not (used(pool.fine.select(episode.support)) & used(pool.usual.select(episode.query))).any()
+    assert episode.shots.class_counts == {"a": shots, "b": shots}
+    assert (np.diff(episode.shots.starts[:, 0]) >= spec.shapes["s"][0]).all()
     if seed is None:
-        assert division.shots.times[[0, shots]].tolist() == [0, 11]
-        assert division.shots.times[shots - 1] <= (shots - 1) * (seconds + 0.05)
+        assert episode.shots.times[[0, shots]].tolist() == [0, 11]
+        assert episode.shots.times[shots - 1] <= (shots - 1) * (seconds + 0.05)
 
 
 @pytest.mark.parametrize("how", [{"head": name} for name in HEADS] + [{"unfreeze": 1}])

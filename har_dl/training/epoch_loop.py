@@ -17,25 +17,25 @@ from har_dl.models.network import Network
 from har_dl.models.registry import build_network
 from har_dl.results.fit import History
 from har_dl.training.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.early_stopping import EarlyStopping
+from har_dl.training.lightning_trainer import build_trainer, run_trainer
 from har_dl.training.module import ClassifierModule
 from har_dl.training.progress import ProgressReport
 from har_dl.training.runtime import isolated_fit
-from har_dl.training.team import ALONE, Team
-from har_dl.training.trainer import build_trainer, run_trainer
 
 # Told after each epoch of the network, the history so far, and the epoch's seconds.
 Watcher = Callable[[Network, History, float], None]
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class FitContext:
     """What does not change the model: where logs and checkpoints go, and who watches each epoch."""
 
     logs: Path | None = None
     checkpoints: Path | None = None
     progress: bool = False
-    team: Team = ALONE
+    world: World = SINGLE_PROCESS
     watch: Watcher | None = None
 
 
@@ -51,20 +51,20 @@ def train_network(
     data: WindowDataModule,
     config: Config,
     name: str,
-    around: Surroundings,
+    context: FitContext,
     start: Network | None = None,
     keep_last: bool = False,
 ) -> Trained:
     """`start` is a network to go on from. With `keep_last`, the best epoch's weights are not brought back."""
-    team = around.team
-    device = team.device(config.device)
-    if min(len(data.train_windows) // 2, len(data.validation_windows) or team.size) < team.size:
-        raise HarError(f"There are too few windows to share among {counted(team.size, 'device')}.")
+    world = context.world
+    device = world.device(config.device)
+    if min(len(data.train_windows) // 2, len(data.validation_windows) or world.size) < world.size:
+        raise HarError(f"There are too few windows to share among {counted(world.size, 'device')}.")
     if steps := config.training.steps:
-        per_epoch = max(1, len(data.train_windows) // team.size // config.training.batch_size)
+        per_epoch = max(1, len(data.train_windows) // world.size // config.training.batch_size)
         config = config.model_copy(update={"epochs": math.ceil(steps / per_epoch)})
-    file = around.checkpoints / f"{name}.pt" if around.checkpoints and team.leads else None
-    saved = team.from_leader(lambda: read_checkpoint(file))
+    file = context.checkpoints / f"{name}.pt" if context.checkpoints and world.is_rank_zero else None
+    saved = world.from_rank_zero(lambda: read_checkpoint(file))
     with (
         isolated_fit(config.seed, device, tf32=config.training.precision != "32"),
         explaining_memory_errors(),
@@ -76,14 +76,14 @@ def train_network(
                 return Trained(network, saved["history"], saved["seconds"])
             log.info(f"Resuming the {name} after epoch {len(saved['history'])}.")
         counts = list(data.train_windows.class_counts.values())
-        module = ClassifierModule(network, config.training, counts, config.seed, team)
-        bar = ProgressReport(name, config.epochs) if around.progress and team.leads else None
-        epochs = _Epochs(module, config, file, bar, around.watch)
+        module = ClassifierModule(network, config.training, counts, config.seed, world)
+        bar = ProgressReport(name, config.epochs) if context.progress and world.is_rank_zero else None
+        epochs = _Epochs(module, config, file, bar, context.watch)
         done = len(saved["history"]) if saved else 0
-        logs = around.logs / name if around.logs and team.leads else None
+        logs = context.logs / name if context.logs and world.is_rank_zero else None
         callbacks: list[Callback] = [epochs, bar] if bar else [epochs]
         trainer = build_trainer(
-            config, team, config.epochs - done, bool(data.validation_windows), callbacks, logs
+            config, world, config.epochs - done, bool(data.validation_windows), callbacks, logs
         )
         data.to(device).first_epoch = done
         if saved:

@@ -15,7 +15,7 @@ from har_dl.models import own
 from har_dl.sources.reading import read_sources
 
 
-class PlanParcel:
+class WorkerPlan:
     """A plan for another process, which reads a store for itself rather than be sent its samples."""
 
     def __init__(self, plan: Plan) -> None:

@@ -11,23 +11,23 @@ from lightning.pytorch.strategies import DDPStrategy
 from har_dl.config import Config
 from har_dl.messages import HarError
 from har_dl.models.own import is_own
+from har_dl.training.distributed import World, WorldEnvironment
 from har_dl.training.runtime import choose_precision
-from har_dl.training.team import Team, TeamEnvironment
 
 
 def build_trainer(
-    config: Config, team: Team, epochs: int, validates: bool, callbacks: list[Callback], logs: Path | None
+    config: Config, world: World, epochs: int, validates: bool, callbacks: list[Callback], logs: Path | None
 ) -> Trainer:
     """It sets determinism, so it must precede any work on the GPU."""
-    device, deterministic = team.device(config.device), config.training.deterministic
-    shared = team.size > 1
+    device, deterministic = world.device(config.device), config.training.deterministic
+    shared = world.size > 1
     strategy = DDPStrategy(broadcast_buffers=False, find_unused_parameters=is_own(config.model.name))
     return Trainer(
         accelerator=device.type,
-        devices=[device.index] if device.type == "cuda" and not shared else team.local_size,
-        num_nodes=team.size // team.local_size,
+        devices=[device.index] if device.type == "cuda" and not shared else world.local_size,
+        num_nodes=world.size // world.local_size,
         strategy=strategy if shared else "auto",
-        plugins=[TeamEnvironment(team)],
+        plugins=[WorldEnvironment(world)],
         use_distributed_sampler=False,
         precision=choose_precision(config.training.precision, device),
         deterministic=deterministic or None,

@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Team:
+class World:
     """This process's place among `size` ranks, of which `local_size` are on its machine."""
 
     rank: int = 0
@@ -27,7 +27,7 @@ class Team:
     local_size: int = 1
 
     @property
-    def leads(self) -> bool:
+    def is_rank_zero(self) -> bool:
         return self.rank == 0
 
     def device(self, name: str) -> torch.device:
@@ -45,63 +45,65 @@ class Team:
             )
         return torch.device("cuda", self.local_rank)
 
-    def from_leader(self, compute: Callable[[], Result]) -> Result:
+    def from_rank_zero(self, compute: Callable[[], Result]) -> Result:
         """Compute on the first rank alone, and give every rank the result."""
-        box: list[Any] = [compute() if self.leads else None]
+        box: list[Any] = [compute() if self.is_rank_zero else None]
         if self.size > 1:
             dist.broadcast_object_list(box)
         return box[0]
 
-    def gathered(self, own: Result) -> list[Result]:
+    def all_gather(self, own: Result) -> list[Result]:
         everyone = [own] * self.size
         if self.size > 1:
             dist.all_gather_object(everyone, own)
         return everyone
 
     @contextmanager
-    def assembled(self, device_name: str, meeting: Path | None = None) -> Iterator[None]:
-        """Join the other ranks, through the file `meeting` or else through torchrun's variables."""
+    def process_group(self, device_name: str, rendezvous: Path | None = None) -> Iterator[None]:
+        """Join the other ranks, through the file `rendezvous` or else through torchrun's variables."""
         if self.size == 1 or dist.is_initialized():
             yield
             return
         device = self.device(device_name)
         if device.type == "cuda":
             torch.cuda.set_device(device)
-        store = dist.FileStore(str(meeting), self.size) if meeting else None  # type: ignore[attr-defined]
+        store = dist.FileStore(str(rendezvous), self.size) if rendezvous else None  # type: ignore[attr-defined]
         backend = "nccl" if device.type == "cuda" and dist.is_nccl_available() else "gloo"
         dist.init_process_group(backend, rank=self.rank, world_size=self.size, store=store)
         # A torchrun job keeps its group: one cannot safely be made twice through the same variables.
         yield
-        if meeting:
+        if rendezvous:
             dist.destroy_process_group()
 
 
-ALONE = Team()
+SINGLE_PROCESS = World()
 
 
-def launched_team() -> Team:
-    """The team that torchrun started, if it did. A plain SLURM or MPI task is on its own."""
+def torchrun_world() -> World:
+    """The world that torchrun started, if it did. A plain SLURM or MPI task is on its own."""
     if "TORCHELASTIC_RUN_ID" not in os.environ:
-        return ALONE
-    return Team(*(int(os.environ[name]) for name in ("RANK", "WORLD_SIZE", "LOCAL_RANK", "LOCAL_WORLD_SIZE")))
+        return SINGLE_PROCESS
+    return World(
+        *(int(os.environ[name]) for name in ("RANK", "WORLD_SIZE", "LOCAL_RANK", "LOCAL_WORLD_SIZE"))
+    )
 
 
-class TeamEnvironment(LightningEnvironment):
+class WorldEnvironment(LightningEnvironment):
     """Tells Lightning the ranks, so that it starts no process and takes no hint from SLURM or MPI."""
 
-    def __init__(self, team: Team) -> None:
+    def __init__(self, world: World) -> None:
         super().__init__()
-        self._team = team
+        self._world = world
 
     @property
     def creates_processes_externally(self) -> bool:
         return True
 
     def local_rank(self) -> int:
-        return self._team.local_rank
+        return self._world.local_rank
 
     def node_rank(self) -> int:
-        return self._team.rank // self._team.local_size
+        return self._world.rank // self._world.local_size
 
     def teardown(self) -> None:
         """Lightning's own would delete torchrun's WORLD_SIZE."""

@@ -13,13 +13,13 @@ from har_dl.recognition.anchors import anchor_rows
 from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.results.fit import Fit, History
 from har_dl.training.early_stopping import best_epoch
+from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.model_card import card_for
-from har_dl.training.phase import Surroundings, train_network
 from har_dl.training.temperature import fit_temperature
 from har_dl.windowing.streams import ColumnCache
 
 # A refit that goes on from the fit is a second, shorter and lower cycle.
-_GOING_ON_SHARE, _GOING_ON_RATE = 0.25, 0.5
+_WARM_START_EPOCH_SHARE, _WARM_START_RATE_SHARE = 0.25, 0.5
 
 
 def windows_for(
@@ -32,18 +32,18 @@ def fit(
     train: Dataset,
     validation: Dataset,
     config: Config,
-    around: Surroundings | None = None,
+    context: FitContext | None = None,
     both: Dataset | None = None,
 ) -> Fit:
     """`both` is the data to refit on, where that is not simply the recordings of the two."""
-    around = around or Surroundings()
+    context = context or FitContext()
     seen = both or replace(train, recordings=[*train.recordings, *validation.recordings])
     if is_classical(config.model.name):
-        if around.team.size > 1:
+        if context.world.size > 1:
             raise HarError(f"Model '{config.model.name}' is classical, and trains in one process.")
         from har_dl.training.classical import fit_classical  # which imports scikit-learn
 
-        return fit_classical(seen if config.training.refit else train, config, around.progress)
+        return fit_classical(seen if config.training.refit else train, config, context.progress)
 
     began = time.perf_counter()
     data = windows_for(train, validation, config)
@@ -52,11 +52,11 @@ def fit(
     refits = config.training.refit and bool(validation.recordings)
     # The sensors stay those that validation judged.
     refit = config.updated("data", sensors=list(data.spec.shapes)).updated("training", steps=None)
-    continued = _windows_to_go_on_with(data, seen, refit) if refits else None
+    continued = _warm_start_data(data, seen, refit) if refits else None
     seconds = time.perf_counter() - began
-    network, history, spent = train_network(data, config, "fit", around, keep_last=continued is not None)
+    network, history, spent = train_network(data, config, "fit", context, keep_last=continued is not None)
     seconds, best = seconds + spent, best_epoch(history)
-    device = around.team.device(config.device)
+    device = context.world.device(config.device)
     card = card_for(data.spec, data.classes, seen, config)
 
     # The refit has no unseen data, so it inherits the temperature of this fit.
@@ -67,10 +67,10 @@ def fit(
 
     refit_history: History = []
     if continued:
-        refit = refit.model_copy(update={"epochs": math.ceil(len(history) * _GOING_ON_SHARE)})
-        refit = refit.updated("training", learning_rate=config.training.peak_rate * _GOING_ON_RATE)
+        refit = refit.model_copy(update={"epochs": math.ceil(len(history) * _WARM_START_EPOCH_SHARE)})
+        refit = refit.updated("training", learning_rate=config.training.peak_rate * _WARM_START_RATE_SHARE)
         network, refit_history, spent = train_network(
-            data := continued, refit, "refit", around, start=network
+            data := continued, refit, "refit", context, start=network
         )
         seconds += spent
     elif refits:
@@ -81,7 +81,7 @@ def fit(
         began = time.perf_counter()
         data = windows_for(seen, None, refit)
         seconds += time.perf_counter() - began
-        network, refit_history, spent = train_network(data, refit, "refit", around)
+        network, refit_history, spent = train_network(data, refit, "refit", context)
         seconds, card = seconds + spent, card_for(data.spec, data.classes, seen, config)
 
     card = card.model_copy(update={"temperature": temperature})
@@ -91,7 +91,7 @@ def fit(
     return Fit(recognizer, seconds, history, best, refit_history)
 
 
-def _windows_to_go_on_with(data: WindowDataModule, seen: Dataset, config: Config) -> WindowDataModule | None:
+def _warm_start_data(data: WindowDataModule, seen: Dataset, config: Config) -> WindowDataModule | None:
     """None if the refit starts from scratch, as it must when validation brings a class of its own."""
     if config.training.refit_from != "fit" or config.training.schedule != "one-cycle":
         return None
