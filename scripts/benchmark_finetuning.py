@@ -44,11 +44,11 @@ def main() -> None:
     scores: dict[tuple[str, int, str], list[float]] = defaultdict(list)
     for data, _, _, adapter in held_out_people(parse_arguments(__doc__)):
         for shots in SHOTS:
-            scores[data, shots, "before"].append(accuracy(adapter.before(adapter.pool.divide(shots))))
+            scores[data, shots, "before"].append(accuracy(adapter.before(adapter.pool.episode(shots))))
             for column, (name, seed) in COLUMNS.items():
-                division = adapter.pool.divide(shots, seed)
-                head, _ = adapter.fit_head(adapter.evidence(division), name)
-                scores[data, shots, column].append(accuracy(adapter.after(division, head)))
+                episode = adapter.pool.episode(shots, seed)
+                head, _ = adapter.fit_head(adapter.support(episode), name)
+                scores[data, shots, column].append(accuracy(adapter.after(episode, head)))
     mean = {key: statistics.fmean(values) for key, values in scores.items()}
 
     def error_cut(data: str, shots: int) -> float:

@@ -122,7 +122,7 @@ class FinalState(nn.Module):
         )
         self.directions = 2 if bidirectional else 1
         self.features = self.directions * width
-        # As in Keras, which the studies used: with torch's own start, a long window is soon forgotten.
+        # As in Keras, which the papers used: with torch's own start, a long window is soon forgotten.
         for name, weights in self.recurrent.named_parameters():
             if name.startswith("weight"):
                 (nn.init.xavier_uniform_ if name.startswith("weight_ih") else nn.init.orthogonal_)(weights)
