@@ -9,16 +9,13 @@ from har_dl.data.dataset import Dataset
 from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError, log, quietly
 from har_dl.models.registry import input_needs, is_classical
-from har_dl.recognition.anchors import anchor_rows
-from har_dl.recognition.neural import NeuralRecognizer
 from har_dl.results.fit import Fit, History
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.epoch_loop import FitContext, train_network
-from har_dl.training.model_card import card_for
-from har_dl.training.temperature import fit_temperature
+from har_dl.training.finishing import build_recognizer
 from har_dl.windowing.streams import ColumnCache
 
-# A refit that goes on from the fit is a second, shorter and lower cycle.
+# A warm start trains for this share of the fit's epochs, and peaks at this share of its learning rate.
 _WARM_START_EPOCH_SHARE, _WARM_START_RATE_SHARE = 0.25, 0.5
 
 
@@ -35,66 +32,75 @@ def fit(
     context: FitContext | None = None,
     both: Dataset | None = None,
 ) -> Fit:
-    """`both` is the data to refit on, where that is not simply the recordings of the two."""
-    context = context or FitContext()
-    seen = both or replace(train, recordings=[*train.recordings, *validation.recordings])
-    if is_classical(config.model.name):
-        if context.world.size > 1:
-            raise HarError(f"Model '{config.model.name}' is classical, and trains in one process.")
-        from har_dl.training.classical import fit_classical  # which imports scikit-learn
+    """Fit on `train`, steered by `validation`, and then, with `training.refit`, on the two together.
 
-        return fit_classical(seen if config.training.refit else train, config, context.progress)
+    `both` is the data to refit on, where that is not simply the recordings of the two.
+    """
+    context = context or FitContext()
+    both = both or replace(train, recordings=[*train.recordings, *validation.recordings])
+    fit_model = _fit_classical if is_classical(config.model.name) else _fit_network
+    return fit_model(train, validation, both, config, context)
+
+
+def _fit_classical(
+    train: Dataset, validation: Dataset, both: Dataset, config: Config, context: FitContext
+) -> Fit:
+    if context.world.size > 1:
+        raise HarError(f"Model '{config.model.name}' is classical, and trains in one process.")
+    from har_dl.training.classical import fit_classical  # which imports scikit-learn's estimators
+
+    return fit_classical(both if config.training.refit else train, config, context.progress)
+
+
+def _fit_network(
+    train: Dataset, validation: Dataset, both: Dataset, config: Config, context: FitContext
+) -> Fit:
+    device = context.world.device(config.device)
+    refits = config.training.refit and bool(validation.recordings)
 
     began = time.perf_counter()
     data = windows_for(train, validation, config)
     if validation.recordings and not len(data.validation_windows):
         log.warning("The validation data has no window of a training class, so nothing stops training early.")
-    refits = config.training.refit and bool(validation.recordings)
-    # The sensors stay those that validation judged.
-    refit = config.updated("data", sensors=list(data.spec.shapes)).updated("training", steps=None)
-    continued = _warm_start_data(data, seen, refit) if refits else None
+    warm_data = _warm_start_data(data, both, config) if refits else None
     seconds = time.perf_counter() - began
-    network, history, spent = train_network(data, config, "fit", context, keep_last=continued is not None)
-    seconds, best = seconds + spent, best_epoch(history)
-    device = context.world.device(config.device)
-    card = card_for(data.spec, data.classes, seen, config)
 
-    # The refit has no unseen data, so it inherits the temperature of this fit.
-    temperature = 1.0
-    if len(held_out := data.validation_windows):
-        logits = NeuralRecognizer(card, data.normalizer, network, device).logits(held_out)
-        temperature = fit_temperature(logits.numpy(), held_out.labels)
+    network, history, spent = train_network(data, config, "fit", context, keep_last=warm_data is not None)
+    recognizer = build_recognizer(network, data, both, config, device)
+    fitted = Fit(recognizer, seconds + spent, history, best_epoch(history), refit_history=[])
+    if not refits:
+        return fitted
 
-    refit_history: History = []
-    if continued:
-        refit = refit.model_copy(update={"epochs": math.ceil(len(history) * _WARM_START_EPOCH_SHARE)})
-        refit = refit.updated("training", learning_rate=config.training.peak_rate * _WARM_START_RATE_SHARE)
-        network, refit_history, spent = train_network(
-            data := continued, refit, "refit", context, start=network
-        )
-        seconds += spent
-    elif refits:
-        # One cycle ends at its best, so it runs as long as the fit did: with few validation subjects the
-        # best epoch is mostly chance, and an early one would leave the final model undertrained.
-        cycles = config.training.schedule == "one-cycle"
-        refit = refit.model_copy(update={"epochs": len(history) if cycles else best or len(history)})
-        began = time.perf_counter()
-        data = windows_for(seen, None, refit)
-        seconds += time.perf_counter() - began
-        network, refit_history, spent = train_network(data, refit, "refit", context)
-        seconds, card = seconds + spent, card_for(data.spec, data.classes, seen, config)
+    began = time.perf_counter()
+    refit_config = _refit_config(config, data, history, warm=warm_data is not None)
+    refit_data = warm_data or windows_for(both, None, refit_config)
+    seconds = fitted.seconds + time.perf_counter() - began
 
-    card = card.model_copy(update={"temperature": temperature})
-    recognizer = NeuralRecognizer(card, data.normalizer, network, device)
-    rows = anchor_rows(data.train_windows.labels, len(data.classes), network.head.in_features)
-    recognizer.anchors = recognizer.embeddings(data.train_windows.select(rows.ravel())).view(*rows.shape, -1)
-    return Fit(recognizer, seconds, history, best, refit_history)
+    start = network if warm_data else None
+    network, refit_history, spent = train_network(refit_data, refit_config, "refit", context, start)
+    refitted = build_recognizer(network, refit_data, both, config, device, before_refit=recognizer)
+    return replace(fitted, recognizer=refitted, seconds=seconds + spent, refit_history=refit_history)
 
 
-def _warm_start_data(data: WindowDataModule, seen: Dataset, config: Config) -> WindowDataModule | None:
+def _warm_start_data(data: WindowDataModule, both: Dataset, config: Config) -> WindowDataModule | None:
     """None if the refit starts from scratch, as it must when validation brings a class of its own."""
     if config.training.refit_from != "fit" or config.training.schedule != "one-cycle":
         return None
     with quietly():
-        both = WindowDataModule(seen, None, config, _like=data)
-    return both if both.classes == data.classes else None
+        refit_data = WindowDataModule(both, None, config, _like=data)
+    return refit_data if refit_data.classes == data.classes else None
+
+
+def _refit_config(config: Config, data: WindowDataModule, history: History, warm: bool) -> Config:
+    # The sensors stay those that validation judged.
+    refit = config.updated("data", sensors=list(data.spec.shapes)).updated("training", steps=None)
+    if warm:
+        epochs = math.ceil(len(history) * _WARM_START_EPOCH_SHARE)
+        refit = refit.updated("training", learning_rate=config.training.peak_rate * _WARM_START_RATE_SHARE)
+    elif config.training.schedule == "one-cycle":
+        # One cycle ends at its best, so it runs as long as the fit did: with few validation subjects the
+        # best epoch is mostly chance, and an early one would leave the final model undertrained.
+        epochs = len(history)
+    else:
+        epochs = best_epoch(history) or len(history)
+    return refit.model_copy(update={"epochs": epochs})
