@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 from har_dl.data.excerpts import original_of
 from har_dl.messages import natural_order
 from har_dl.windowing.windows import Windows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,34 @@ class Predictions:
     @property
     def predicted(self) -> NDArray[np.int64]:
         return self.probabilities.argmax(axis=1)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row per window.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `subject`, `recording`, `start`, `end`, `label`, `predicted`, and the
+            probability `p_<class>` of each class.
+
+        Examples
+        --------
+        >>> run.predictions.to_frame().query("label != predicted")
+        """
+        import pandas as pd
+
+        names = np.array(self.classes, dtype=object)
+        return pd.DataFrame(
+            {
+                "subject": self.subjects,
+                "recording": self.recordings,
+                "start": self.starts,
+                "end": self.ends,
+                "label": names[self.truth],
+                "predicted": names[self.predicted],
+                **{f"p_{name}": self.probabilities[:, code] for code, name in enumerate(self.classes)},
+            }
+        )
 
     def rows(self) -> Iterator[Sequence[object]]:
         yield (

@@ -2,12 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.loggers import Logger
 
 from har_dl.config import Config
 from har_dl.devices import explaining_memory_errors
@@ -30,13 +31,19 @@ Watcher = Callable[[Network, History, float], None]
 
 @dataclass(frozen=True)
 class FitContext:
-    """What does not change the model: where logs and checkpoints go, and who watches each epoch."""
+    """What does not change the model: where logs and checkpoints go, and who watches each epoch.
+
+    `callbacks` and `logger` are the user's. `fold` counts from 1, and is None for a single split.
+    """
 
     logs: Path | None = None
     checkpoints: Path | None = None
     progress: bool = False
     world: World = SINGLE_PROCESS
     watch: Watcher | None = None
+    callbacks: Sequence[Callback] = ()
+    logger: Logger | Sequence[Logger] | None = None
+    fold: int | None = None
 
 
 class Trained(NamedTuple):

@@ -9,11 +9,15 @@ from har_dl.data.dataset import Dataset
 from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError, log, quietly
 from har_dl.models.registry import input_needs, is_classical
+from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.fit import Fit, History
+from har_dl.results.predictions import Predictions, predictions_for
+from har_dl.splits.parts import own_windows
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.finishing import build_recognizer
-from har_dl.windowing.streams import ColumnCache
+from har_dl.windowing.streams import ColumnCache, flatten
+from har_dl.windowing.windows import Windows, labelled_windows
 
 # A warm start trains for this share of the fit's epochs, and peaks at this share of its learning rate.
 _WARM_START_EPOCH_SHARE, _WARM_START_RATE_SHARE = 0.25, 0.5
@@ -49,7 +53,12 @@ def _fit_classical(
         raise HarError(f"Model '{config.model.name}' is classical, and trains in one process.")
     from har_dl.training.classical import fit_classical  # which imports scikit-learn's estimators
 
-    return fit_classical(both if config.training.refit else train, config, context.progress)
+    if config.training.refit:
+        return fit_classical(both, config, context.progress)
+    fitted = fit_classical(train, config, context.progress)
+    streams = flatten(validation.recordings, fitted.recognizer.card.inputs)
+    held_out = own_windows(validation, labelled_windows(streams, fitted.recognizer.classes))
+    return replace(fitted, validation_predictions=_predictions(fitted.recognizer, held_out))
 
 
 def _fit_network(
@@ -67,19 +76,29 @@ def _fit_network(
 
     network, history, spent = train_network(data, config, "fit", context, keep_last=warm_data is not None)
     recognizer = build_recognizer(network, data, both, config, device)
-    fitted = Fit(recognizer, seconds + spent, history, best_epoch(history), refit_history=[])
+    best = best_epoch(history)
+    validated = _predictions(recognizer, data.validation_windows)
+    fitted = Fit(recognizer, seconds + spent, history, best, [], validation_predictions=validated)
     if not refits:
-        return fitted
+        return replace(fitted, kept_epoch=best or len(history))
 
     began = time.perf_counter()
     refit_config = _refit_config(config, data, history, warm=warm_data is not None)
     refit_data = warm_data or windows_for(both, None, refit_config)
     seconds = fitted.seconds + time.perf_counter() - began
 
-    start = network if warm_data else None
+    start, kept = (network, len(history)) if warm_data else (None, None)
     network, refit_history, spent = train_network(refit_data, refit_config, "refit", context, start)
     refitted = build_recognizer(network, refit_data, both, config, device, before_refit=recognizer)
-    return replace(fitted, recognizer=refitted, seconds=seconds + spent, refit_history=refit_history)
+    return replace(
+        fitted, recognizer=refitted, seconds=seconds + spent, refit_history=refit_history, kept_epoch=kept
+    )
+
+
+def _predictions(recognizer: Recognizer, windows: Windows) -> Predictions | None:
+    if not len(windows):
+        return None
+    return predictions_for(windows, recognizer.probabilities(windows), recognizer.classes)
 
 
 def _warm_start_data(data: WindowDataModule, both: Dataset, config: Config) -> WindowDataModule | None:

@@ -52,6 +52,7 @@ def test_early_stopping_restores_the_best_epoch():
     losses = [epoch["val/loss"] for epoch in fitted.history]
     assert fitted.best_epoch == np.argmin(losses) + 1
     assert len(losses) == fitted.best_epoch + 2 < 30
+    assert fitted.kept_epoch == fitted.best_epoch
     scored = predict_labelled(fitted.recognizer, swapped, swapped.labels)
     best = fitted.history[fitted.best_epoch - 1]
     uncalibrated = softmax(np.log(scored.probabilities) * fitted.recognizer.card.temperature, axis=1)
@@ -71,6 +72,29 @@ def test_the_refit_goes_on_from_the_fit_unless_validation_brings_a_class():
     assert result.recognizer.card.provenance.subjects[-1] == VALIDATION.subjects[-1]
     narrow = fit(people(2, activities=["rest", "walk"]), VALIDATION, load_config(QUICK))
     assert (len(narrow.refit_history), len(narrow.recognizer.classes)) == (2, 3)
+
+
+def test_the_kept_epoch_and_the_validation_scores_are_those_that_the_refit_went_on_from():
+    swapped = Dataset([replace(session("9"), labels=[(0, 12, "run"), (12, 24, "rest"), (24, 36, "walk")])])
+    fitted = quick_fit({"epochs": 6, "window.train_step": 1, "training.label_smoothing": 0}, swapped)
+    assert fitted.best_epoch < fitted.kept_epoch == len(fitted.history)
+    frame, predictions = fitted.validation_predictions.to_frame(), fitted.validation_predictions
+    assert list(frame) == list(next(predictions.rows())) and set(frame.subject) == {"9"}
+    assert (frame.label == frame.predicted).mean() == fitted.validation.accuracy
+    temperature = fitted.recognizer.card.temperature
+    uncalibrated = softmax(np.log(frame.filter(like="p_").to_numpy()) * temperature, axis=1)
+    assert metrics.log_loss(frame.label, uncalibrated) == pytest.approx(
+        fitted.history[-1]["val/loss"], rel=1e-4
+    )
+
+
+def test_a_classical_model_has_validation_scores_only_if_it_did_not_train_on_them():
+    settings = {"model": "softmax", "window.seconds": 2}
+    assert fit(people(2), VALIDATION, load_config(settings)).validation is None
+    fitted = fit(people(2), VALIDATION, load_config(settings, {"training.refit": False}))
+    scored = predict_labelled(fitted.recognizer, VALIDATION, VALIDATION.labels)
+    np.testing.assert_array_equal(fitted.validation_predictions.probabilities, scored.probabilities)
+    assert fit(people(2), NOBODY, load_config(settings, {"training.refit": False})).validation is None
 
 
 def test_a_compiled_network_learns_what_the_plain_one_does(monkeypatch):
