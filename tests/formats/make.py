@@ -14,7 +14,12 @@ from tests.generated import people
 
 SETTINGS = {"epochs": 3, "device": "cpu", "window.seconds": 2, "window.train_step": 0.5}
 SEARCH = SETTINGS | {"search.space": {"model.width": [2, 3, 4]}, "search.sampler": "grid"}
-MODELS = {"network": {"name": "default", "width": 4}, "classical": {"name": "extra-trees", "trees": 3}}
+MODELS = {
+    "network": {"name": "default", "width": 4},
+    "classical": {"name": "extra-trees", "trees": 3},
+    # Its file holds the module path of CascadeClassifier, which therefore cannot move.
+    "cascade": {"name": "cascade", "members": ["extra-trees", "softmax"], "trees": 2, "max_layers": 2},
+}
 
 
 def small_data():
