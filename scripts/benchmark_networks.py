@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import har_dl
-from har_dl.recognition.neural import as_neural
+from har_dl.recognition.recognizer import as_neural
 
 TARGET = 0.88
 RECIPE = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import har_dl
 from har_dl.data.classes import chosen_classes
-from har_dl.recognition.neural import as_neural
+from har_dl.recognition.recognizer import as_neural
 from har_dl.results.predictions import Predictions
 from har_dl.transfer.adapting import Adapter
 

@@ -13,9 +13,8 @@ from har_dl.experiments import run_folder
 from har_dl.files import StrPath, write_csv, write_json, write_text
 from har_dl.messages import HarError, collected_warnings, counted, listing, log
 from har_dl.recognition.model_file import FILE_NAME, Provenance
-from har_dl.recognition.neural import as_neural
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.recognizer import Recognizer, as_neural
 from har_dl.reports.html import render
 from har_dl.results.finetuning import Finetuning
 from har_dl.results.predictions import predictions_for
@@ -57,8 +56,8 @@ def finetune(
         loaded, dataset = load_model_and_data(model, data, reading, device)
         base = as_neural(loaded, "Fine-tuning")
         began = time.perf_counter()
-        dataset, labels = _calibration_data(base, dataset, subject, replace_classes)
-        tell_if_unfamiliar(base, dataset)
+        dataset, labels = _calibration_data(loaded, dataset, subject, replace_classes)
+        tell_if_unfamiliar(loaded, dataset)
         if not replace_classes and not set(labels) & set(base.classes) and len(labels) > 1:
             log.warning(
                 f"No label is one of the model's classes ({listing(base.classes)}), so they replace them."
@@ -69,7 +68,7 @@ def finetune(
         _tell_about_classes(adapter, episode, labels, shots, replace_classes)
         support = adapter.support(episode)
         fitted, head = adapter.fit_head(support, head)
-        adapted = adapter.recognizer(episode, support, fitted, unfreeze, seed)
+        adapted = Recognizer(adapter.adapted(episode, support, fitted, unfreeze, seed))
         seconds = time.perf_counter() - began
 
         before = after = predictions = None
@@ -86,7 +85,7 @@ def finetune(
                     f"Fine-tuning made the score worse: accuracy fell from {before.accuracy:.2%} to "
                     f"{after.accuracy:.2%}. Keep the base model, or calibrate with more and more varied data."
                 )
-    settings = {"model": base.source and str(base.source), "data": dataset.name}
+    settings = {"model": loaded.source and str(loaded.source), "data": dataset.name}
     how = {
         "subjects": dataset.subjects,
         "shots": shots,

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from har_dl.data.dataset import Dataset
 from har_dl.messages import HarError, log, quietly
-from har_dl.recognition.neural import NeuralRecognizer
+from har_dl.recognition.neural import NeuralBackend
 from har_dl.results.finetuning import Gain
 from har_dl.results.scores import brief_scores
 from har_dl.transfer.adapting import Adapter
 
 
 def measure_gains(
-    recognizer: NeuralRecognizer,
+    backend: NeuralBackend,
     test: Dataset,
     classes: Sequence[str],
     shots: Sequence[int],
@@ -22,7 +22,7 @@ def measure_gains(
     for subject in test.subjects:
         try:
             with quietly():
-                adapter = Adapter(recognizer, test.of_subjects([subject]), classes)
+                adapter = Adapter(backend, test.of_subjects([subject]), classes)
         except HarError as error:
             log.warning(f"Subject {subject} cannot be personalised. {error}")
             continue

@@ -16,8 +16,7 @@ from har_dl.files import read_json, write_json
 from har_dl.messages import listing, log
 from har_dl.models.registry import is_classical
 from har_dl.recognition.model_file import FILE_NAME
-from har_dl.recognition.neural import as_neural
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.recognizer import Recognizer, as_neural
 from har_dl.results.finetuning import Gain
 from har_dl.results.fit import Fit
 from har_dl.results.predictions import Predictions, pooled

@@ -1,4 +1,4 @@
-"""A Recognizer whose model is a scikit-learn pipeline on a feature set."""
+"""The backend of a Recognizer whose model is a scikit-learn pipeline on a feature set."""
 
 import pickle
 from collections.abc import Mapping
@@ -14,15 +14,15 @@ from har_dl.classical.storing import to_bytes
 from har_dl.features.registry import CHANNEL_FEATURES, channel_features
 from har_dl.features.tables import bounded, feature_table
 from har_dl.messages import HarError
+from har_dl.recognition.backend import Backend
 from har_dl.recognition.model_file import ModelCard, Weights
-from har_dl.recognition.recognizer import Recognizer
 from har_dl.windowing.windows import Windows
 
 PIPELINE = "pipeline"
 _WINDOWS_AT_ONCE = 1 << 16
 
 
-class ClassicalRecognizer(Recognizer):
+class ClassicalBackend(Backend):
     """Features are computed on the device, and classified on the CPU."""
 
     def __init__(self, card: ModelCard, pipeline: Any, device: torch.device) -> None:
@@ -49,7 +49,7 @@ class ClassicalRecognizer(Recognizer):
         }
         return self._of_table(bounded(channel_features(self.features, signals).numpy()))
 
-    def _weights(self) -> Weights:
+    def weights(self) -> Weights:
         return {PIPELINE: np.frombuffer(to_bytes(self.pipeline), dtype=np.uint8)}
 
     def _of_table(self, values: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -16,9 +16,9 @@ from torch import Tensor, nn
 
 from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError
-from har_dl.recognition.neural import NeuralRecognizer, as_neural
+from har_dl.recognition.neural import NeuralBackend
 from har_dl.recognition.onnx_recurrent import with_onnx_recurrence
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.recognizer import Recognizer, as_neural
 
 FORMAT = "har_dl.onnx"
 VERSION = 1
@@ -32,12 +32,12 @@ _CHECKED_BATCHES = (1, 5)
 
 
 class _Exported(nn.Module):
-    def __init__(self, recognizer: NeuralRecognizer) -> None:
+    def __init__(self, backend: NeuralBackend) -> None:
         super().__init__()
-        self.sensors = list(recognizer.card.inputs.shapes)
-        self.temperature = recognizer.card.temperature
-        self.normalizer = copy.deepcopy(recognizer.normalizer).cpu()
-        self.network = copy.deepcopy(recognizer.network).cpu().to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
+        self.sensors = list(backend.card.inputs.shapes)
+        self.temperature = backend.card.temperature
+        self.normalizer = copy.deepcopy(backend.normalizer).cpu()
+        self.network = copy.deepcopy(backend.network).cpu().to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
 
     def forward(self, signals: list[Tensor]) -> Tensor:
         batch = self.normalizer(dict(zip(self.sensors, signals, strict=True)))
@@ -54,16 +54,16 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
         raise HarError(f"Exporting needs torch 2.8 or newer, and this is {torch.__version__}.")
     if Path(path).suffix.lower() != ".onnx":
         raise HarError(f"Cannot export to {path}. End the name with .onnx.")
-    recognizer = as_neural(
+    backend = as_neural(
         model if isinstance(model, Recognizer) else Recognizer.load(model, "cpu"), "Exporting"
     )
-    module, metadata = _Exported(recognizer).eval(), _metadata(recognizer)
+    module, metadata = _Exported(backend).eval(), _metadata(backend)
     batch = torch.export.Dim("batch")
     try:
         with _silenced(), torch.no_grad():
             program = torch.onnx.export(
                 with_onnx_recurrence(module).eval(),
-                (_example(recognizer, module, _EXAMPLE_BATCH),),
+                (_example(backend, module, _EXAMPLE_BATCH),),
                 input_names=module.sensors,
                 output_names=[_OUTPUT],
                 dynamic_shapes=([{0: batch} for _ in module.sensors],),
@@ -73,9 +73,7 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
             )
     except Exception as error:
         cause = str(error.__cause__ or error).strip().partition("\n")[0]
-        raise HarError(
-            f"Network '{recognizer.card.model.name}' cannot be exported to ONNX: {cause}"
-        ) from error
+        raise HarError(f"Network '{backend.card.model.name}' cannot be exported to ONNX: {cause}") from error
     assert program is not None
     proto = program.model_proto
     # The exporter's notes hold stack traces, with this machine's paths.
@@ -86,18 +84,18 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
     for key, value in metadata.items():
         proto.metadata_props.add(key=key, value=json.dumps(value))
     content = proto.SerializeToString()
-    _check(content, recognizer, module)
+    _check(content, backend, module)
     with atomic_path(path) as partial:
         partial.write_bytes(content)
     return metadata
 
 
-def _metadata(recognizer: NeuralRecognizer) -> dict[str, Any]:
-    spec = recognizer.card.inputs
+def _metadata(backend: NeuralBackend) -> dict[str, Any]:
+    spec = backend.card.inputs
     return {
         "format": FORMAT,
         "format_version": VERSION,
-        "classes": list(recognizer.classes),
+        "classes": list(backend.classes),
         "window_s": spec.seconds,
         "step_s": spec.step,
         "optional_sensors": spec.optional_sensors,
@@ -116,9 +114,9 @@ def _metadata(recognizer: NeuralRecognizer) -> dict[str, Any]:
     }
 
 
-def _example(recognizer: NeuralRecognizer, module: _Exported, size: int) -> list[Tensor]:
+def _example(backend: NeuralBackend, module: _Exported, size: int) -> list[Tensor]:
     """Noise with the training data's means and deviations."""
-    generator, shapes = torch.Generator().manual_seed(size), list(recognizer.card.inputs.shapes.values())
+    generator, shapes = torch.Generator().manual_seed(size), list(backend.card.inputs.shapes.values())
     widths = [channels for _, channels in shapes]
     parts = zip(
         shapes, module.normalizer.mean.split(widths), module.normalizer.std.split(widths), strict=True
@@ -127,13 +125,13 @@ def _example(recognizer: NeuralRecognizer, module: _Exported, size: int) -> list
 
 
 @torch.no_grad()
-def _check(content: bytes, recognizer: NeuralRecognizer, module: _Exported) -> None:
+def _check(content: bytes, backend: NeuralBackend, module: _Exported) -> None:
     import onnxruntime
 
     try:
         session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
         for size in _CHECKED_BATCHES:
-            signals = _example(recognizer, module, size)
+            signals = _example(backend, module, size)
             (found,) = session.run(
                 None, {name: each.numpy() for name, each in zip(module.sensors, signals, strict=True)}
             )

@@ -146,7 +146,7 @@ class LiveRecognizer:
                 for name, shape in self._spec.shapes.items()
             }
             predictions += map(
-                self._prediction, (start for start, _ in some), self._recognizer.classify(batch)
+                self._prediction, (start for start, _ in some), self._recognizer.backend.classify(batch)
             )
         self._count += len(predictions)
         return predictions

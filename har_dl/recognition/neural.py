@@ -1,4 +1,4 @@
-"""A Recognizer whose model is a network."""
+"""The backend of a Recognizer whose model is a network."""
 
 from collections.abc import Iterator, Mapping
 
@@ -12,8 +12,8 @@ from har_dl.loading.normalization import Normalizer
 from har_dl.loading.resident import place
 from har_dl.messages import HarError
 from har_dl.models.network import Network
+from har_dl.recognition.backend import Backend
 from har_dl.recognition.model_file import ModelCard, Weights
-from har_dl.recognition.recognizer import Recognizer
 from har_dl.windowing.windows import Windows
 
 ANCHORS = "anchors"
@@ -23,7 +23,7 @@ _CPU_BATCH_VALUES = 1 << 18
 _ACCELERATOR_BATCH_VALUES = 1 << 22
 
 
-class NeuralRecognizer(Recognizer):
+class NeuralBackend(Backend):
     def __init__(
         self,
         card: ModelCard,
@@ -63,7 +63,7 @@ class NeuralRecognizer(Recognizer):
     def embeddings(self, windows: Windows) -> Tensor:
         return _checked(torch.cat([self.network.embed(batch) for batch in self._batches(windows)]), windows)
 
-    def _weights(self) -> Weights:
+    def weights(self) -> Weights:
         return {
             name: each.cpu().numpy()
             for name, each in {**self.parts.state_dict(), ANCHORS: self.anchors}.items()
@@ -76,12 +76,6 @@ class NeuralRecognizer(Recognizer):
         return (
             self.normalizer(batch.inputs) for batch in Batches(place(windows, self.device), budget // values)
         )
-
-
-def as_neural(recognizer: Recognizer, purpose: str) -> NeuralRecognizer:
-    if not isinstance(recognizer, NeuralRecognizer):
-        raise HarError(f"{purpose} needs a network, and '{recognizer.card.model.name}' is a classical model.")
-    return recognizer
 
 
 def _checked(outputs: Tensor, windows: Windows) -> Tensor:

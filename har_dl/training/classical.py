@@ -19,7 +19,8 @@ from har_dl.features.tables import feature_table
 from har_dl.loading.training_windows import training_windows
 from har_dl.messages import HarError, counted, log
 from har_dl.models.registry import input_needs, resolve_model
-from har_dl.recognition.classical import ClassicalRecognizer
+from har_dl.recognition.classical import ClassicalBackend
+from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.fit import Fit
 from har_dl.training.model_card import card_for
 from har_dl.windowing.inputs import derive_inputs
@@ -78,7 +79,8 @@ def fit_classical(
         {"layer": n, "val/accuracy": float(score)} for n, score in enumerate(getattr(model, "scores_", ()), 1)
     ]
     card = card_for(spec, windows.classes, train, config).model_copy(update={"kind": "classical"})
-    return Fit(ClassicalRecognizer(card, pipeline, device), time.perf_counter() - began, layers, None, [])
+    recognizer = Recognizer(ClassicalBackend(card, pipeline, device))
+    return Fit(recognizer, time.perf_counter() - began, layers, None, [])
 
 
 def _groups(windows: Windows) -> np.ndarray:

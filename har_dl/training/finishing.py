@@ -7,7 +7,8 @@ from har_dl.data.dataset import Dataset
 from har_dl.loading.datamodule import WindowDataModule
 from har_dl.models.network import Network
 from har_dl.recognition.anchors import anchor_rows
-from har_dl.recognition.neural import NeuralRecognizer
+from har_dl.recognition.neural import NeuralBackend
+from har_dl.recognition.recognizer import Recognizer
 from har_dl.training.model_card import card_for
 from har_dl.training.temperature import fit_temperature
 
@@ -18,21 +19,21 @@ def build_recognizer(
     seen: Dataset,
     config: Config,
     device: torch.device,
-    before_refit: NeuralRecognizer | None = None,
-) -> NeuralRecognizer:
+    before_refit: Recognizer | None = None,
+) -> Recognizer:
     """`network`, which was trained on `data`, with its card, temperature and anchors. It is not copied.
 
     `seen` holds the training and validation recordings. A refit has no unseen windows left, so it
     inherits from `before_refit` what only those can tell.
     """
     card = card_for(data.spec, data.classes, seen, config)
-    recognizer = NeuralRecognizer(card, data.normalizer, network, device)
+    backend = NeuralBackend(card, data.normalizer, network, device)
 
     temperature = before_refit.card.temperature if before_refit else 1.0
     if len(held_out := data.validation_windows):
-        temperature = fit_temperature(recognizer.logits(held_out).numpy(), held_out.labels)
-    recognizer.card = card.model_copy(update={"temperature": temperature})
+        temperature = fit_temperature(backend.logits(held_out).numpy(), held_out.labels)
+    backend.card = card.model_copy(update={"temperature": temperature})
 
     rows = anchor_rows(data.train_windows.labels, len(data.classes), network.head.in_features)
-    recognizer.anchors = recognizer.embeddings(data.train_windows.select(rows.ravel())).view(*rows.shape, -1)
-    return recognizer
+    backend.anchors = backend.embeddings(data.train_windows.select(rows.ravel())).view(*rows.shape, -1)
+    return Recognizer(backend)

@@ -12,7 +12,7 @@ from har_dl.data.excerpts import fingerprint
 from har_dl.messages import HarError, natural_order, unknown
 from har_dl.recognition.anchors import spread
 from har_dl.recognition.model_file import ModelCard
-from har_dl.recognition.neural import NeuralRecognizer
+from har_dl.recognition.neural import NeuralBackend
 from har_dl.results.predictions import Predictions, predictions_for, widened
 from har_dl.transfer.heads import HEADS, Constants, Head, SupportSet, choose_head
 from har_dl.transfer.shots import Episode, ShotPool
@@ -32,7 +32,7 @@ class Adapter:
     """
 
     def __init__(
-        self, base: NeuralRecognizer, dataset: Dataset, labels: Sequence[str], replace_classes: bool = False
+        self, base: NeuralBackend, dataset: Dataset, labels: Sequence[str], replace_classes: bool = False
     ) -> None:
         self.base = base
         streams = flatten(dataset.recordings, base.card.inputs)
@@ -93,9 +93,9 @@ class Adapter:
         probabilities = head.logits(self._embeddings("usual", episode.query)).softmax(dim=1).numpy()
         return predictions_for(self.pool.usual.select(episode.query), probabilities, self.classes)
 
-    def recognizer(
+    def adapted(
         self, episode: Episode, support: SupportSet, head: Head, unfreeze: int, seed: int
-    ) -> NeuralRecognizer:
+    ) -> NeuralBackend:
         base, network = self.base, copy.deepcopy(self.base.network)
         network.head = nn.utils.skip_init(nn.Linear, head.weight.shape[1], len(self.classes))
         network.head.load_state_dict(
@@ -107,7 +107,7 @@ class Adapter:
             else support.embeddings[spread(np.flatnonzero(support.labels == code), base.anchors.shape[1])]
             for code, name in enumerate(self.classes)
         ]
-        adapted = NeuralRecognizer(self._card(), base.normalizer, network, base.device, torch.stack(anchors))
+        adapted = NeuralBackend(self._card(), base.normalizer, network, base.device, torch.stack(anchors))
         if unfreeze:
             train_last_blocks(adapted, self.pool.fine.select(episode.support), unfreeze, seed)
         return adapted

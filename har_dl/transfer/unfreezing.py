@@ -13,7 +13,7 @@ from har_dl.loading.batches import Batches
 from har_dl.loading.resident import place
 from har_dl.messages import HarError
 from har_dl.models.network import Network
-from har_dl.recognition.neural import NeuralRecognizer
+from har_dl.recognition.neural import NeuralBackend
 from har_dl.training.recipes import one_cycle
 from har_dl.training.runtime import isolated_fit
 from har_dl.windowing.windows import Windows
@@ -34,20 +34,20 @@ def last_blocks(network: Network, count: int) -> list[nn.Module]:
     return [block for chain in chains for block in chain[-count:]]
 
 
-def train_last_blocks(recognizer: NeuralRecognizer, windows: Windows, count: int, seed: int) -> None:
+def train_last_blocks(backend: NeuralBackend, windows: Windows, count: int, seed: int) -> None:
     """In place. Weights are pulled towards where they began, and the head still answers for the anchors."""
-    network, device, temperature = recognizer.network, recognizer.device, recognizer.card.temperature
+    network, device, temperature = backend.network, backend.device, backend.card.temperature
     blocks = last_blocks(network, count)
     trained = [each for block in (*blocks, network.head) for each in block.parameters()]
     starts = [each.detach().clone() for each in trained]
-    anchors = recognizer.anchors.to(device)
+    anchors = backend.anchors.to(device)
     anchor_labels = torch.arange(len(anchors), device=device).repeat_interleave(anchors.shape[1])
     # A shift could reach into the windows that are scored.
     pinned = replace(windows, earliest=windows.starts, latest=windows.starts)
     batches = Batches(
         place(pinned, device),
         _BATCH,
-        normalizer=recognizer.normalizer,
+        normalizer=backend.normalizer,
         shuffle=True,
         augment=AugmentConfig(),
         seed=seed,

@@ -10,7 +10,6 @@ import polars as pl
 import torch
 
 import har_dl
-from har_dl.recognition.neural import NeuralRecognizer, as_neural
 from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import sliding_windows
 from measures.bench import Bench
@@ -28,7 +27,7 @@ main()
 def a_day(bench: Bench) -> None:
     watch, folder = har_dl.read("watch"), bench.folder()
     run = har_dl.train(data=watch, epochs=1, device=str(bench.device), out=folder / "run", progress=False)
-    model = as_neural(har_dl.Recognizer.load(run.folder or "", str(bench.device)), "The benchmark")
+    model = har_dl.Recognizer.load(run.folder or "", str(bench.device))
     values = np.vstack(
         [np.hstack([stream.values for stream in each.streams.values()]) for each in watch.recordings]
     )
@@ -62,7 +61,7 @@ def a_day(bench: Bench) -> None:
     )
 
 
-def _peak_bytes(model: NeuralRecognizer, recording: har_dl.Recording, step: float) -> tuple[int, float]:
+def _peak_bytes(model: har_dl.Recognizer, recording: har_dl.Recording, step: float) -> tuple[int, float]:
     """The windows, and the peaks of numpy's and torch's allocations on the host."""
     spec = model.card.inputs.model_copy(update={"step": step})
     with torch.profiler.profile(profile_memory=True) as profile:

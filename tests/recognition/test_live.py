@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import har_dl
-from har_dl import Dataset, HarError, LiveRecognizer, Recording, Stream
+from har_dl import Dataset, HarError, LiveRecognizer, Recognizer, Recording, Stream
 from har_dl.config_loading import load_config
 from har_dl.loading.normalization import Normalizer
 from har_dl.models.registry import build_network
-from har_dl.recognition.neural import NeuralRecognizer
+from har_dl.recognition.neural import NeuralBackend
 from har_dl.recognition.piped import predict_piped
 from har_dl.recognition.smoothing import Smoother
 from har_dl.training.model_card import card_for
@@ -33,9 +33,8 @@ def untrained(recording, how):
     spec = derive_inputs(dataset, config, InputNeeds())
     card = card_for(spec, "abc", dataset, config)
     torch.manual_seed(0)
-    return NeuralRecognizer(
-        card, Normalizer(spec), build_network(config.model, spec.shapes, 3), torch.device("cpu")
-    )
+    network = build_network(config.model, spec.shapes, 3)
+    return Recognizer(NeuralBackend(card, Normalizer(spec), network, torch.device("cpu")))
 
 
 def pushed(live, recording, rng, largest):
