@@ -7,11 +7,52 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from har_dl import wording
+
 log = logging.getLogger("har_dl")
+
+# Not a context variable, because threads relay the messages of child processes.
+_on_command_line = False
 
 
 class HarError(Exception):
     """Input or settings that cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(worded(each) if isinstance(each, str) else each for each in args))
+
+
+def worded(message: str) -> str:
+    """`message` for whoever called: with flags on the command line, and with arguments in Python.
+
+    Write messages with flags. Every error and every log line passes through here.
+    """
+    return wording.for_command_line(message) if _on_command_line else wording.for_python(message)
+
+
+def argument(name: str) -> str:
+    """What the caller knows the argument `name` as, for a message that is filled in with it."""
+    flag = f"--{'unit' if name == 'units' else name.replace('_', '-')}"
+    return flag if _on_command_line else f"`{name}=`"
+
+
+@contextmanager
+def command_line() -> Iterator[None]:
+    """Inside the block, messages name flags."""
+    global _on_command_line
+    before, _on_command_line = _on_command_line, True
+    try:
+        yield
+    finally:
+        _on_command_line = before
+
+
+def _reword(record: logging.LogRecord) -> bool:
+    record.msg, record.args = worded(record.getMessage()), ()
+    return True
+
+
+log.addFilter(_reword)
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -72,9 +113,9 @@ def collected_warnings(alone: bool = False) -> Iterator[list[str]]:
     def first_time(record: logging.LogRecord) -> bool:
         if record.levelno != logging.WARNING:
             return True
-        if record.getMessage() in seen:
+        if (message := worded(record.getMessage())) in seen:
             return False
-        seen.append(record.getMessage())
+        seen.append(message)
         return not alone
 
     log.filters.insert(0 if alone else len(log.filters), first_time)

@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 
 import cloudpickle
 
-from har_dl.messages import HarError, log
+from har_dl.messages import HarError, command_line, log
 
 _SECONDS_TO_STOP = 20
 _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import har_dl.processes as p; p.serve()"
@@ -97,8 +97,9 @@ def children(patience: float = _SECONDS_TO_STOP) -> Iterator[list[Child]]:
             child.reap(deadline)
 
 
+@command_line()
 def serve() -> None:
-    """The child's side."""
+    """The child's side. It leaves messages as they are written, and the parent words them for its caller."""
     channel = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
 

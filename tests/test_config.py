@@ -62,7 +62,7 @@ def test_an_unknown_key_gets_the_nearest(key, nearest):
         ("window: 4", "is a section. Set one of: window.seconds"),
         ("epochs: 2\n  seed: [", "line 2"),
         ("epochs: 2\nepochs: 3", "line 2.*'epochs' is given twice"),
-        ("a,b,c\n1,2,3", "use --data"),
+        ("a,b,c\n1,2,3", "use `data=`"),
         ("epochs: !!python/object/apply:os.getpid []", "not valid YAML"),
     ],
 )

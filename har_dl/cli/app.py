@@ -10,7 +10,7 @@ import typer
 import har_dl
 from har_dl.cli import data_commands, saved_model_commands, terminal, training_commands
 from har_dl.cli.reading_flags import with_reading_flags
-from har_dl.messages import HarError, log
+from har_dl.messages import HarError, command_line, log
 
 app = typer.Typer(
     help="Train human activity recognition models from phone and wearable sensors.",
@@ -50,6 +50,7 @@ def _common(
     """Carries --version."""
 
 
+@command_line()
 def main(arguments: list[str] | None = None) -> None:
     handler, level = terminal.MessageHandler(), log.level
     log.addHandler(handler)

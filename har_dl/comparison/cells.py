@@ -18,7 +18,7 @@ from har_dl.experiments.protocol_runs import settings_that_matter
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.files import read_json, write_json
-from har_dl.messages import check_format_version, collected_warnings, log, quietly, reason_of
+from har_dl.messages import check_format_version, collected_warnings, log, quietly, reason_of, worded
 from har_dl.processes import Child, children
 from har_dl.results.comparison import Cell
 from har_dl.results.scores import compute_scores
@@ -54,6 +54,7 @@ def read_cell(job: Job) -> Cell:
     content = read_json(job.file)
     check_format_version(content.pop("format_version", None), VERSION, f"The cell {job.file}")
     content["variant"] = job.variant.name
+    content |= {"error": worded(content["error"]), "warnings": list(map(worded, content["warnings"]))}
     return Cell(**content)
 
 

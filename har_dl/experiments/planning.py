@@ -121,7 +121,7 @@ def _with_fixed(config: Config, fixed: set[str]) -> Config:
     """Flags override the config, so a key that one sets is no longer searched or varied."""
     space, vary, models = config.search.space, config.compare.vary, config.compare.models
     if overridden := [key for key in (*space, *vary) if full_key(key) in fixed]:
-        log.info(f"Set by a flag, and so not searched or varied: {listing(overridden)}.")
+        log.info(f"Set for this call, and so not searched or varied: {listing(overridden)}.")
         config = config.updated("search", space={k: v for k, v in space.items() if k not in overridden})
         config = config.updated("compare", vary={k: v for k, v in vary.items() if k not in overridden})
     if models and "model.name" in fixed:
@@ -138,7 +138,8 @@ def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> P
         singles = listing(name for name, protocol in PROTOCOLS.items() if not protocol.several_folds)
         raise HarError(
             f"Protocol '{config.protocol}' has several folds, and `{command}` fits one model. "
-            f"Use `crossval`{' --trials N' if command == 'search' else ''}, or one of: {singles}."
+            + ("Use `crossval` with --trials N" if command == "search" else "Use `crossval`")
+            + f", or one of: {singles}."
         )
     resolve_model(_own_settings(config), partial=True)
     if config.personalize.shots and is_classical(config.model.name):

@@ -10,7 +10,7 @@ from har_dl.data.cleaning import gps_outliers
 from har_dl.data.dataset import Dataset
 from har_dl.data.recording import Recording, Stream
 from har_dl.health.threats import threats
-from har_dl.messages import counted
+from har_dl.messages import counted, worded
 
 _SUMMED = ("samples", "missing", "outliers", "gaps", "gap_s")
 
@@ -37,8 +37,8 @@ def summarize(dataset: Dataset) -> dict[str, Any]:
         "minutes": minutes,
         "subjects_per_label": {label: len(subjects_of[label] - {None}) for label in minutes},
         "sensors": sensors,
-        "notes": list(dataset.notes),
-        "warnings": warnings,
+        "notes": list(map(worded, dataset.notes)),
+        "warnings": list(map(worded, warnings)),
         "recordings": recordings,
     }
 

@@ -63,8 +63,7 @@ def vouched_for(saved: ModelConfig, given: str | type | None) -> ModelConfig:
     if given is None and saved.name not in _NAMED:
         raise HarError(
             f"The model was trained with the user's own network '{saved.name}', and loading a model never "
-            "runs code. If you trust that code, name it: --network MODULE:CLASS, or `network=` in "
-            "Recognizer.load."
+            "runs code. If you trust that code, name it where you load the model: --network MODULE:CLASS."
         )
     name = name_of_class(given) if isinstance(given, type) else given or saved.name
     if not is_own(name):

@@ -6,7 +6,7 @@ from collections import Counter
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from har_dl.messages import HarError, counted
+from har_dl.messages import HarError, counted, worded
 from har_dl.results.study import Trial
 from har_dl.studies.ledger import REASON, REPLACED, Ledger
 from har_dl.studies.space import Space
@@ -57,6 +57,6 @@ def _described(trial: FrozenTrial, space: Space) -> Trial:
         epochs=facts.get("epochs", len(trial.intermediate_values)),
         seconds=(ended - began).total_seconds() if began and ended else 0.0,
         training_seconds=facts.get("training_seconds", 0.0),
-        reason=facts.get(REASON, ""),
+        reason=worded(facts.get(REASON, "")),
         replaced=REPLACED in facts,
     )

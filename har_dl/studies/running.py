@@ -192,8 +192,8 @@ def _final(best: Plan, trial: Trial, job: Assignment, ledger: Ledger, warnings: 
             shutil.copyfile(source, partial)
         return final | {"model": str(job.folder / FILE_NAME)}
     log.warning(
-        f"The best model was saved on {final['host']}, and is not here. Copy it, or make it again with: "
-        f"har-dl train {job.folder / BEST_NAME}"
+        f"The best model was saved on {final['host']}, and is not here. Copy it, or make it again by "
+        f"giving {job.folder / BEST_NAME} to `train`."
     )
     return final
 

@@ -255,7 +255,7 @@ def test_an_export_gives_back_the_signal_in_si_units(app):
 )
 def test_an_arduino_log_needs_only_its_rate(text):
     folder = write({"log.txt": text})
-    with pytest.raises(HarError, match="--rate"):
+    with pytest.raises(HarError, match="rate="):
         har_dl.read(folder)
     assert_holds(har_dl.read(folder, rate=50).recordings[0], BOTH)
 

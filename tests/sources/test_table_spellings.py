@@ -66,7 +66,7 @@ def test_day_and_month_are_told_by_any_row_or_file_or_else_refused(tmp_path):
     def rows(date):
         return [f"{date} 10:00:{n / 10:04.1f},0,0,1" for n in range(400)]
 
-    with pytest.raises(HarError, match=r"line 2.*--dates"):
+    with pytest.raises(HarError, match=r"line 2.*dates="):
         read_text("time,x,y,z", *rows("01/02/2024"))
     february = datetime.datetime(2024, 2, 1, 10, tzinfo=datetime.UTC).timestamp()
     assert only_stream(read_text("time,x,y,z", *rows("01/02/2024"), *rows("13/02/2024"))).start == february
@@ -100,7 +100,7 @@ def test_thousands_and_decimal_marks_are_told_apart(values, marks):
 
 def test_a_number_that_may_be_thousands_is_refused():
     lines = ["time (ms);ax (mg);ay (mg);az (mg)", "0;5;7;980", "20;5;7;1,020"]
-    with pytest.raises(HarError, match=r"line 3.*--decimal"):
+    with pytest.raises(HarError, match=r"line 3.*decimal="):
         read_text(*lines)
     assert only_stream(read_text(*lines, decimal="point")).values[1, 2] == pytest.approx(10.0, abs=0.01)
 

@@ -129,7 +129,7 @@ def test_a_clock_that_cannot_be_trusted_needs_a_rate():
         ["time,x,y,z", *(f"{n},{n},0,1" for n in range(40))],
         ["time (s),x,y,z", *(f"{n // 20},{n},0,1" for n in range(40))],
     ):
-        with pytest.raises(HarError, match="--rate"):
+        with pytest.raises(HarError, match="rate="):
             read_text(*lines)
         stream = only_stream(read_text(*lines, rate=20))
         assert (len(stream), stream.rate) == (40, 20)
@@ -202,7 +202,7 @@ def test_a_file_cut_in_its_last_line_keeps_the_rest_and_says_so():
         ([HEADER, ROWS[0], "ann,walk,1,1", *ROWS], "line 3: expected 6 fields, found 4"),
         ([HEADER, ROWS[0], "ann,walk,1,1,1,1,5,5", *ROWS], "line 3: expected 6 fields, found 8"),
         ([HEADER, ROWS[0], 'ann,"walk,1,1,1,1', *ROWS], "line 3: a quote"),
-        ([HEADER, "ann,walk,01/02/2024 10:00:00,1,1,1"], "line 2, column 'time'.*--dates"),
+        ([HEADER, "ann,walk,01/02/2024 10:00:00,1,1,1"], "line 2, column 'time'.*dates="),
         (["time,acc_x,accX", "0,1,1"], "name the same channel"),
         (["time,label", "0,a"], "no column of sensor values"),
     ],

@@ -48,14 +48,14 @@ def test_validation_leaves_the_only_person_with_a_class_to_training(seed):
 @pytest.mark.parametrize(
     ("protocol", "count", "settings", "message"),
     [
-        ("holdout", 2, {}, r"Too few subjects.*has 2 subjects.*val_fraction=0"),
+        ("holdout", 2, {}, r"Too few subjects.*has 2 subjects.*val_fraction.: 0"),
         ("loso", 1, {"split.val_fraction": 0}, "Too few subjects"),
         ("group-kfold", 4, {"folds": 5}, "5 folds needs 5 subjects, and the data has 4"),
         ("official", 9, {}, "no official test subjects"),
         ("holdout", 4, {"test_subjects": "7"}, "subject '7'.*0, 1, 2, 3"),
         ("holdout", 4, {"test_subjects": "1", "split.val_subjects": "1"}, "also a test subject"),
-        ("loso", 4, {"test_subjects": "1"}, "Drop --test-subjects"),
-        ("loso", 4, {"folds": 2}, "Drop --folds"),
+        ("loso", 4, {"test_subjects": "1"}, "Drop `test_subjects=`"),
+        ("loso", 4, {"folds": 2}, "Drop `folds=`"),
     ],
 )
 def test_a_split_that_cannot_be_made_says_why(protocol, count, settings, message):

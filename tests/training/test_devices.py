@@ -92,5 +92,5 @@ def test_a_gpu_is_preferred_and_a_missing_one_is_explained(monkeypatch):
     with pytest.raises(HarError, match="last CUDA device is cuda:1"):
         choose_device("cuda:2")
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    with pytest.raises(HarError, match=r"CUDA.*--device cpu"):
+    with pytest.raises(HarError, match=r'CUDA.*device="cpu"'):
         choose_device("cuda")
