@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Unpack
 
 from har_dl.config import Config
 from har_dl.devices import choose_device
-from har_dl.experiments.planning import ConfigSource, Options, Plan, config_from, make_plan
+from har_dl.experiments.arguments import ConfigSource, Options, config_from
+from har_dl.experiments.plan import Plan
+from har_dl.experiments.planning import make_plan
 from har_dl.experiments.protocol_runs import Chooser, run_plan
 from har_dl.experiments.run_folder import check_unused
 from har_dl.messages import HarError, collected_warnings, log, quietly

@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 import cloudpickle
@@ -21,6 +21,7 @@ import cloudpickle
 from har_dl.messages import HarError, command_line, log
 
 _SECONDS_TO_STOP = 20
+_POLL_SECONDS = 0.1
 _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import har_dl.processes as p; p.serve()"
 
 
@@ -95,6 +96,46 @@ def children(patience: float = _SECONDS_TO_STOP) -> Iterator[list[Child]]:
         deadline = time.monotonic() + patience
         for child in started:
             child.reap(deadline)
+
+
+def supervise(
+    tasks: Sequence[Callable[[], object]],
+    restart: Callable[[Child], bool] | None = None,
+    patience: float = _SECONDS_TO_STOP,
+) -> list[Child]:
+    """Run each task in a child until all have ended, and return the children that failed for good.
+
+    `restart` is asked about each child that fails. It says whether to start the task again, or raises to
+    stop all. Without it, one failure stops all and is raised. Children that are stopped get `patience`
+    seconds before they are killed.
+    """
+    failed = []
+    with children(patience) as started:
+
+        def start(task: Callable[[], object]) -> Child:
+            started.append(Child(task, len(tasks)))
+            return started[-1]
+
+        running = {start(task): task for task in tasks}
+        while running:
+            time.sleep(_POLL_SECONDS)
+            for child in [each for each in running if each.status is not None]:
+                task = running.pop(child)
+                if child.status == 0:
+                    continue
+                if restart is None:
+                    raise _first_cause(started)
+                if restart(child):
+                    running[start(task)] = task
+                else:
+                    failed.append(child)
+    return failed
+
+
+def _first_cause(started: list[Child]) -> HarError:
+    time.sleep(0.5)  # the child that knows the cause may end just after those that it brought down
+    failed = [child for child in started if child.status]
+    return max(failed, key=lambda child: (child.error is not None, -(child.status or 0))).failure()
 
 
 @command_line()

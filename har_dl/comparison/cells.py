@@ -13,13 +13,13 @@ from filelock import FileLock, Timeout
 from har_dl.comparison.variants import Variant
 from har_dl.devices import worker_device
 from har_dl.experiments.ddp_launch import fit_split
-from har_dl.experiments.planning import Plan, digest
-from har_dl.experiments.protocol_runs import settings_that_matter
+from har_dl.experiments.identity import digest, settings_that_matter
+from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.files import read_json, write_json
 from har_dl.messages import check_format_version, collected_warnings, log, quietly, reason_of, worded
-from har_dl.processes import Child, children
+from har_dl.processes import supervise
 from har_dl.results.comparison import Cell
 from har_dl.results.scores import compute_scores
 from har_dl.training.epoch_loop import FitContext
@@ -68,15 +68,12 @@ def run_jobs(plan: Plan, jobs: list[Job], progress: bool) -> None:
     worker_plan = WorkerPlan(plan)
     while waiting := sum(not job.file.exists() for job in jobs):
         if (count := min(plan.config.search.workers, waiting)) > 1:
-            with children() as workers:
-                devices = [worker_device(plan.config.device, number) for number in range(count)]
-                workers += [
-                    Child(partial(_serve, worker_plan, jobs, device, progress), count) for device in devices
-                ]
-                while any(worker.status is None for worker in workers):
-                    time.sleep(0.2)
-                if broken := next((worker for worker in workers if (worker.status or 0) > 0), None):
-                    raise broken.failure()
+            devices = [worker_device(plan.config.device, number) for number in range(count)]
+            tasks = [partial(_serve, worker_plan, jobs, device, progress) for device in devices]
+            # The next round takes up the cells of a worker that was killed.
+            for worker in supervise(tasks, restart=lambda _: False):
+                if (worker.status or 0) > 0:
+                    raise worker.failure()
         else:
             _work(plan, jobs, progress)
         if not all(job.file.exists() for job in jobs):

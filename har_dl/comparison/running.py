@@ -9,14 +9,21 @@ from har_dl.comparison import significance
 from har_dl.comparison.cells import VERSION, make_jobs, read_cell, run_jobs
 from har_dl.comparison.variants import Variant, make_variants
 from har_dl.experiments import run_folder
-from har_dl.experiments.planning import Plan, data_digest, digest
-from har_dl.files import file_name_for, read_json, write_csv, write_json, write_text
-from har_dl.messages import HarError, check_format_version, counted, log
+from har_dl.experiments.claims import DEFAULT_HOME, Marker
+from har_dl.experiments.identity import data_digest, digest
+from har_dl.experiments.plan import Plan
+from har_dl.files import file_name_for, write_csv, write_json, write_text
+from har_dl.messages import HarError, counted, log
 from har_dl.reports.html import render_comparison
 from har_dl.results.comparison import Cell, Comparison, Row
 from har_dl.splits.protocols import PROTOCOLS
 
-_MARK = "comparison.json"
+_MARKER = Marker(
+    "comparison",
+    Path("comparison.json"),
+    VERSION,
+    lambda where, _: f"The comparison in {where} has other data or other folds. Give another --out.",
+)
 
 
 def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Comparison:
@@ -65,15 +72,9 @@ def _claim_folder(plan: Plan) -> Path:
     identity = digest(
         [data_digest(plan.dataset), plan.protocol, [[s.train, s.validation, s.test] for s in plan.splits]]
     )
-    default = run_folder.DEFAULT_HOME / f"{file_name_for(plan.dataset.name)}-compare-{identity[:8]}"
+    default = DEFAULT_HOME / f"{file_name_for(plan.dataset.name)}-compare-{identity[:8]}"
     folder = Path(plan.config.out or default).expanduser().absolute()
-    if not (folder / _MARK).exists():
-        run_folder.check_unused(folder)
-        write_json(folder / _MARK, {"format_version": VERSION, "identity": identity})
-    saved = read_json(folder / _MARK)
-    check_format_version(saved.get("format_version"), VERSION, f"The comparison in {folder}")
-    if saved.get("identity") != identity:
-        raise HarError(f"The comparison in {folder} has other data or other folds. Give another --out.")
+    _MARKER.claim(folder, identity)
     return folder
 
 

@@ -4,7 +4,7 @@ import itertools
 from typing import Any, NamedTuple
 
 from har_dl.config_loading import full_key
-from har_dl.experiments.planning import Plan
+from har_dl.experiments.plan import Plan
 from har_dl.messages import HarError, listing
 from har_dl.models.registry import setting_names
 from har_dl.studies.space import MODEL_KEY, as_choice, check_may_vary, value_in

@@ -52,13 +52,16 @@ def _is_annotation(dataset: Dataset, name: str) -> bool:
     return True
 
 
-def classes_by_subject(dataset: Dataset, classes: Sequence[str], shortest: float) -> dict[str, set[str]]:
-    """The classes that each named subject shows for `shortest` seconds on end. It reads no sample."""
+def check_has_labels(dataset: Dataset) -> None:
     if not dataset.labels:
         raise HarError(
             f"'{dataset.name}' has no labels. They come from a column named label or activity, from "
             "paths (--pattern) or from a file of intervals (--labels)."
         )
+
+
+def classes_by_subject(dataset: Dataset, classes: Sequence[str], shortest: float) -> dict[str, set[str]]:
+    """The classes that each named subject shows for `shortest` seconds on end. It reads no sample."""
     shown: dict[str | None, set[str]] = {}
     longest = 0.0
     for recording in dataset.recordings:

@@ -1,16 +1,16 @@
 """One fit over several devices of this machine."""
 
 import tempfile
-import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from har_dl.experiments.planning import Plan
+from har_dl.experiments.plan import Plan
 from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.messages import quietly
 from har_dl.models.registry import is_classical
-from har_dl.processes import Child, children
+from har_dl.processes import supervise
 from har_dl.results.fit import Fit
 from har_dl.splits.parts import Split
 from har_dl.training.distributed import World
@@ -19,22 +19,28 @@ from har_dl.training.fit_and_refit import fit
 
 
 def fit_split(plan: Plan, split: Split, context: FitContext) -> Fit:
-    count = plan.config.devices
-    if count > 1 and context.world.size == 1 and not is_classical(plan.config.model.name):
-        worker_plan = WorkerPlan(plan)
+    config = plan.config
+    if config.devices == 1 or context.world.size > 1 or is_classical(config.model.name):
+        return _fit(plan, split, context)
+    with tempfile.TemporaryDirectory(prefix="har_dl-") as scratch:
+        context = replace(context, checkpoints=context.checkpoints or Path(scratch))
+        run_ranks(partial(_fit_as_rank, WorkerPlan(plan), split, context), config.devices, config.device)
+        # The ranks left finished checkpoints, from which this fit only builds the model.
+        with quietly():
+            return _fit(plan, split, context)
+
+
+def run_ranks(work: Callable[[World], object], count: int, device: str) -> None:
+    """Call `work` in `count` child processes that form one process group. Only the first one's log shows."""
+    with tempfile.TemporaryDirectory(prefix="har_dl-") as scratch:
+        worlds = [World(rank, count, rank, count) for rank in range(count)]
         # A rank stuck in a collective hears no signal, and each epoch is already saved.
-        with tempfile.TemporaryDirectory(prefix="har_dl-") as scratch, children(patience=1) as ranks:
-            context = replace(context, checkpoints=context.checkpoints or Path(scratch))
-            for rank in range(count):
-                own = replace(context, world=World(rank, count, rank, count))
-                ranks.append(
-                    Child(partial(_fit_as_rank, worker_plan, split, own, Path(scratch, "rendezvous")), count)
-                )
-            _wait_for(ranks)
-            # The ranks left finished checkpoints, from which this fit only builds the model.
-            with quietly():
-                return _fit(plan, split, context)
-    return _fit(plan, split, context)
+        supervise([partial(_as_rank, work, each, device, Path(scratch)) for each in worlds], patience=1)
+
+
+def _as_rank(work: Callable[[World], object], world: World, device: str, scratch: Path) -> None:
+    with world.process_group(device, scratch / "rendezvous"), quietly(not world.is_rank_zero):
+        work(world)
 
 
 def _fit(plan: Plan, split: Split, context: FitContext) -> Fit:
@@ -42,17 +48,5 @@ def _fit(plan: Plan, split: Split, context: FitContext) -> Fit:
     return fit(train, validation, plan.config, context, both=plan.part(split, "train", "validation"))
 
 
-def _fit_as_rank(worker_plan: WorkerPlan, split: Split, context: FitContext, rendezvous: Path) -> None:
-    plan = worker_plan.open()
-    with context.world.process_group(plan.config.device, rendezvous), quietly(not context.world.is_rank_zero):
-        _fit(plan, split, context)
-
-
-def _wait_for(ranks: list[Child]) -> None:
-    while not any(rank.status for rank in ranks):
-        if all(rank.status == 0 for rank in ranks):
-            return
-        time.sleep(0.1)
-    time.sleep(0.5)  # the rank that knows the cause may end just after those that it brought down
-    failed = [rank for rank in ranks if rank.status]
-    raise max(failed, key=lambda rank: (rank.error is not None, -(rank.status or 0))).failure()
+def _fit_as_rank(worker_plan: WorkerPlan, split: Split, context: FitContext, world: World) -> None:
+    _fit(worker_plan.open(), split, replace(context, world=world))

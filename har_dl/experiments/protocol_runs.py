@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from har_dl.config import Config
 from har_dl.experiments import run_folder
 from har_dl.experiments.ddp_launch import fit_split
+from har_dl.experiments.identity import data_digest, settings_that_matter
 from har_dl.experiments.personalization import measure_gains
-from har_dl.experiments.planning import Plan, data_digest, sealed_subjects
+from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import read_json, write_json
 from har_dl.messages import listing, log
@@ -51,7 +51,7 @@ def run_plan(
             identity = settings_that_matter(config, searches=bool(choose))
             identity |= {"command": command, "devices": max(world.size, config.devices)}
             identity["recordings"] = data_digest(
-                dataset, sealed_subjects(plan.protocol, plan.splits[0]) if command == "train" else ()
+                dataset, plan.unread_subjects(plan.splits[0]) if command == "train" else ()
             )
             return stack.enter_context(run_folder.run_folder(config.out, title, settings, identity))
 
@@ -89,24 +89,6 @@ def run_plan(
         if world.is_rank_zero:
             run_folder.write_results(run, folder)
     return run
-
-
-def settings_that_matter(config: Config, searches: bool) -> dict[str, Any]:
-    """Those that must not change while work is resumed. Where it runs and where the data lies may.
-
-    Defaults are left out, so that a key which a later release adds does not make it other work.
-    """
-    free: dict[str, Any] = {
-        "out": True,
-        "device": True,
-        "devices": True,
-        "data": {"source"},
-        "personalize": True,
-        "compare": True,
-    }
-    free["search"] = {"trials", "workers", "study", "hours", "tolerance"} if searches else True
-    settings = config.model_dump(mode="json", exclude=free, exclude_defaults=True)
-    return {key: value for key, value in settings.items() if value != {}}
 
 
 def _run_fold(plan: Plan, split: Split, folder: Path, context: FitContext) -> tuple[Fold, Predictions]:

@@ -1,7 +1,6 @@
 """A run's folder: claiming a new one or one to resume, and what is written into it."""
 
 import itertools
-import json
 import platform
 import shutil
 import time
@@ -14,15 +13,15 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
-from har_dl.files import StrPath, file_name_for, read_json, write_csv, write_json, write_text
-from har_dl.messages import HarError, check_format_version, listing, log
+from har_dl.experiments.claims import DEFAULT_HOME, Marker, folder_in_use
+from har_dl.files import StrPath, file_name_for, write_csv, write_json, write_text
+from har_dl.messages import HarError, log
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports.html import render_report
 from har_dl.results import REPORT_NAME
 from har_dl.results.run import Run
 
 VERSION = 1
-DEFAULT_HOME = Path("checkpoints")
 TENSORBOARD_NAME = "tensorboard"
 FOLDS_NAME = "folds"
 RESUME_NAME = "resume"
@@ -30,7 +29,15 @@ METRICS_NAME = "metrics.json"
 
 _CONFIG_NAME = "config.yaml"
 _VERSIONS_NAME = "versions.json"
-_IDENTITY = Path(RESUME_NAME, "run.json")
+_MARKER = Marker(
+    "run",
+    Path(RESUME_NAME, "run.json"),
+    VERSION,
+    lambda where, changed: (
+        f"{where} holds an interrupted run that differs in: {changed}. "
+        "Run it as it was to resume it, give another --out, or delete it."
+    ),
+)
 _LOCK = Path(RESUME_NAME, "lock")
 _LIBRARIES = (
     "har-dl",
@@ -48,15 +55,12 @@ _LIBRARIES = (
 def check_unused(folder: StrPath | None, may_resume: bool = False) -> None:
     if folder is None or not (path := Path(folder).expanduser()).exists():
         return
-    if may_resume and (path / _IDENTITY).exists() and not (path / METRICS_NAME).exists():
+    if may_resume and (path / _MARKER.file).exists() and not (path / METRICS_NAME).exists():
         return
     if not path.is_dir() or any(
         each.name != RESUME_NAME or not (path / _LOCK).exists() for each in path.iterdir()
     ):
-        raise HarError(
-            f"{folder} already exists and is not an empty folder, and a run never overwrites anything. "
-            "Give another --out, or delete it first."
-        )
+        raise folder_in_use(folder)
 
 
 @contextmanager
@@ -69,25 +73,23 @@ def run_folder(
     before it has anything worth resuming is cleared away.
     """
     check_unused(out, may_resume=identity is not None)
-    identity = json.loads(json.dumps(identity))
     existed = out is not None and Path(out).expanduser().exists()
     with ExitStack() as held:
         try:
             if out is None:
-                folder = _interrupted(title, identity, held) or _claim(_fresh_folder(title), held)
+                folder = _interrupted(title, identity, held) or _locked(_fresh_folder(title), held)
             else:
-                folder = _claim(Path(out).expanduser().absolute(), held)
+                folder = _locked(Path(out).expanduser().absolute(), held)
         except Timeout:
             raise HarError(
                 f"Another process is running in {out}. Wait for it, or give another --out."
             ) from None
         except OSError as error:
             raise HarError(f"Cannot start a run in {out or DEFAULT_HOME}: {error.strerror}.") from error
-        if resumed := (folder / _IDENTITY).exists():
-            _check_same(folder, identity)
+        if resumed := _MARKER.check_folder(folder, identity) is not None:
             log.info(f"Resuming the interrupted run in {folder}.")
         try:
-            write_json(folder / _IDENTITY, {"format_version": VERSION, "identity": identity})
+            _MARKER.write(folder, identity)
             write_yaml(folder / _CONFIG_NAME, settings)
             write_json(folder / _VERSIONS_NAME, versions())
             yield folder
@@ -117,16 +119,6 @@ def write_yaml(path: Path, settings: Mapping[str, Any]) -> None:
     write_text(path, yaml.safe_dump(dict(settings), sort_keys=False, allow_unicode=True))
 
 
-def differences(before: Any, after: Any, prefix: str = "") -> list[str]:
-    """The dotted keys under which two nested mappings differ."""
-    if not (isinstance(before, dict) and isinstance(after, dict)):
-        return [] if before == after else [prefix.rstrip(".")]
-    keys = dict.fromkeys([*before, *after])
-    return [
-        found for key in keys for found in differences(before.get(key), after.get(key), f"{prefix}{key}.")
-    ]
-
-
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version(), "platform": platform.platform()}
     for library in _LIBRARIES:
@@ -135,29 +127,19 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _claim(folder: Path, held: ExitStack) -> Path:
+def _locked(folder: Path, held: ExitStack) -> Path:
     (folder / RESUME_NAME).mkdir(parents=True, exist_ok=True)
     held.enter_context(FileLock(folder / _LOCK, timeout=0))
     return folder
 
 
-def _check_same(folder: Path, identity: Any) -> None:
-    saved = read_json(folder / _IDENTITY)
-    check_format_version(saved.get("format_version"), VERSION, f"The run in {folder}")
-    if changed := differences(saved["identity"], identity):
-        raise HarError(
-            f"{folder} holds an interrupted run that differs in: {listing(changed)}. "
-            "Run it as it was to resume it, give another --out, or delete it."
-        )
-
-
 def _interrupted(title: str, identity: Any, held: ExitStack) -> Path | None:
-    pattern = f"{file_name_for(title)}-*/{_IDENTITY.as_posix()}"
+    pattern = f"{file_name_for(title)}-*/{_MARKER.file.as_posix()}"
     for file in sorted(DEFAULT_HOME.absolute().glob(pattern), reverse=True) if identity else ():
         folder = file.parents[1]
-        with suppress(Timeout, HarError):
-            if read_json(file).get("identity") == identity and not (folder / METRICS_NAME).exists():
-                return _claim(folder, held)
+        with suppress(Timeout):
+            if _MARKER.fits(folder, identity) and not (folder / METRICS_NAME).exists():
+                return _locked(folder, held)
     return None
 
 

@@ -9,7 +9,7 @@ from har_dl.data.classes import merge_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.store import looks_like_store
 from har_dl.devices import choose_device
-from har_dl.experiments.planning import Plan
+from har_dl.experiments.plan import Plan
 from har_dl.messages import quietly
 from har_dl.models import own
 from har_dl.sources.reading import read_sources

@@ -1,17 +1,17 @@
 """The study as its workers share it: who runs which trial, and how many are left."""
 
 import hashlib
-import json
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from har_dl.config import Config
-from har_dl.experiments.run_folder import differences
-from har_dl.messages import HarError, check_format_version, listing, log
+from har_dl.experiments.claims import Marker
+from har_dl.messages import HarError, log
 from har_dl.studies.proposals import Proposer
 from har_dl.studies.space import Space
 from har_dl.studies.storage import Backend
@@ -26,14 +26,16 @@ _MOST_DEATHS = 3
 _STUDY_KEY = "har_dl"
 
 
-def check_same_study(saved: Mapping[str, Any], identity: Mapping[str, Any], where: str) -> None:
-    check_format_version(saved.get("format_version"), VERSION, f"The study in {where}")
-    if changed := differences(saved.get("identity"), json.loads(json.dumps(identity))):
-        raise HarError(
-            f"The study in {where} was started with other settings, so its trials cannot be compared with "
-            f"new ones. What changed: {listing(changed)}. Restore that, or start another study with a new "
-            "--out (and a new search.study, if you named one)."
-        )
+MARKER = Marker(
+    "study",
+    Path("study.json"),
+    VERSION,
+    lambda where, changed: (
+        f"The study in {where} was started with other settings, so its trials cannot be "
+        f"compared with new ones. What changed: {changed}. Restore that, or start another study with a new "
+        "--out (and a new search.study, if you named one)."
+    ),
+)
 
 
 class Ledger:
@@ -54,13 +56,13 @@ class Ledger:
                 load_if_exists=True,
             )
             if saved := self.study.user_attrs.get(_STUDY_KEY):
-                check_same_study(saved, identity, backend.address)
+                MARKER.check(saved, identity, backend.address)
             elif self.trials():
                 raise HarError(
                     f"The study '{name}' in {backend.address} is not har_dl's. Set another search.study."
                 )
             else:
-                self.study.set_user_attr(_STUDY_KEY, {"format_version": VERSION, "identity": identity})
+                self.study.set_user_attr(_STUDY_KEY, MARKER.content(identity))
 
     def holding(self, name: str) -> AbstractContextManager[object]:
         return self._backend.hold(f"{self._prefix}-{name}")

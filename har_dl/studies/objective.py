@@ -11,7 +11,7 @@ import torch
 
 from har_dl.config import Config
 from har_dl.devices import choose_device
-from har_dl.experiments.planning import Plan
+from har_dl.experiments.plan import Plan
 from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError
 from har_dl.models.network import Network

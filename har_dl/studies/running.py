@@ -12,9 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from har_dl.experiments import run_folder
-from har_dl.experiments.planning import Plan, data_digest, digest, sealed_subjects, warn_of_threats
-from har_dl.experiments.protocol_runs import run_plan, settings_that_matter
-from har_dl.files import atomic_path, file_name_for, read_json, write_csv, write_json, write_text
+from har_dl.experiments.claims import DEFAULT_HOME
+from har_dl.experiments.identity import data_digest, digest, settings_that_matter
+from har_dl.experiments.plan import Plan
+from har_dl.experiments.planning import warn_of_threats
+from har_dl.experiments.protocol_runs import run_plan
+from har_dl.files import atomic_path, file_name_for, read_json, write_csv, write_text
 from har_dl.messages import HarError, counted, log
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports.html import render_study
@@ -22,27 +25,26 @@ from har_dl.results import REPORT_NAME
 from har_dl.results.study import BEST_NAME, Study, Trial, describe_params
 from har_dl.splits.parts import Split
 from har_dl.studies import results
-from har_dl.studies.ledger import VERSION, Ledger, check_same_study
+from har_dl.studies.ledger import MARKER, Ledger
 from har_dl.studies.objective import scores_by_moment, validation_folds
 from har_dl.studies.proposals import Proposer
 from har_dl.studies.space import Space
 from har_dl.studies.storage import STORAGE_VARIABLE, check_url
-from har_dl.studies.workers import Assignment, open_ledger, run_trials
+from har_dl.studies.workers import StudyTask, open_ledger, run_trials
 
-_STUDY_FILE = "study.json"
 _FINALS = "finals"
 
 
 def run_study(plan: Plan, warnings: list[str], progress: bool) -> Study:
     (split,) = plan.splits
     out = Path(plan.config.out).expanduser().absolute() if plan.config.out else None
-    with _searched(plan, split, out, progress) as (job, space, ledger):
+    with _searched(plan, split, out, progress) as (task, space, ledger):
         trials = results.finished_trials(ledger, space)
-        study = _study(plan, job, space, ledger, trials, warnings)
+        study = _study(plan, task, space, ledger, trials, warnings)
         best = plan.varied(space.unset_for(study.best.params) | study.best.params)
-        run_folder.write_yaml(job.folder / BEST_NAME, _for_train(best, split))
+        run_folder.write_yaml(task.folder / BEST_NAME, _for_train(best, split))
         with ledger.holding("final"):
-            final = _final(best, study.best, job, ledger, warnings)
+            final = _final(best, study.best, task, ledger, warnings)
     warn_of_threats(plan.dataset)  # now with the test subjects
     study = replace(study, test=final["test"], model=Path(final["model"]))
     _write_report(study)
@@ -53,8 +55,8 @@ def choose_settings(plan: Plan, split: Split, folder: Path, progress: bool) -> d
     """A search inside one fold of a cross-validation."""
     if name := plan.config.search.study:
         plan = replace(plan, config=plan.config.updated("search", study=f"{name}-fold-{folder.name}"))
-    with _searched(plan, split, folder / "search", progress) as (job, space, ledger):
-        study = _study(plan, job, space, ledger, results.finished_trials(ledger, space), [])
+    with _searched(plan, split, folder / "search", progress) as (task, space, ledger):
+        study = _study(plan, task, space, ledger, results.finished_trials(ledger, space), [])
     _write_report(study)
     log.info(f"Chosen: {describe_params(study.best.params)}.")
     return space.unset_for(study.best.params) | study.best.params
@@ -63,38 +65,38 @@ def choose_settings(plan: Plan, split: Split, folder: Path, progress: bool) -> d
 @contextmanager
 def _searched(
     plan: Plan, split: Split, folder: Path | None, progress: bool
-) -> Iterator[tuple[Assignment, Space, Ledger]]:
+) -> Iterator[tuple[StudyTask, Space, Ledger]]:
     storage = plan.config.search.storage or os.environ.get(STORAGE_VARIABLE) or None
     plan = replace(plan, config=plan.config.updated("search", storage=storage))
     search, space = plan.config.search, Space(plan.given)
     _check(plan, split, space)
     identity = settings_that_matter(plan.config, searches=True)
     identity["search"] = identity.get("search", {}) | {"space": space.describe()}
-    identity["recordings"] = data_digest(plan.dataset, sealed_subjects(plan.protocol, split))
+    identity["recordings"] = data_digest(plan.dataset, plan.unread_subjects(split))
     identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
     title = f"{file_name_for(plan.dataset.name)[:40]}-search"
     name = (storage and search.study) or f"{title}-{digest(identity)[:8]}"
-    folder = folder or run_folder.DEFAULT_HOME.absolute() / file_name_for(name)
-    if (folder / _STUDY_FILE).exists() and not (storage and search.study):
+    folder = folder or DEFAULT_HOME.absolute() / file_name_for(name)
+    if (stored := MARKER.read(folder)) and not (storage and search.study):
         # The data may have been renamed since, and the study is still the same.
-        name = str(read_json(folder / _STUDY_FILE).get("name", name))
+        name = str(stored.get("name", name))
     deadline = time.time() + 3600 * search.hours if search.hours else math.inf
-    job = Assignment(split, folder, name, identity, deadline, progress)
-    _check_folder(job, shared=bool(storage))
+    task = StudyTask(split, folder, name, identity, deadline, progress)
+    _check_folder(task, shared=bool(storage))
     if not storage:
-        _mark_folder(job, shared=False)
-    with open_ledger(plan, job, space) as ledger:
+        MARKER.write(folder, identity, name=name, shared=False)
+    with open_ledger(plan, task, space) as ledger:
         # Only now: a server that cannot be reached leaves nothing behind.
         if storage:
-            _mark_folder(job, shared=True)
+            MARKER.write(folder, identity, name=name, shared=True)
         done = f", of which {ledger.finished()} are finished" if ledger.finished() else ""
         log.info(f"Study '{name}' in {ledger.address}: {counted(ledger.total, 'trial')}{done}.")
         try:
-            run_trials(plan, job, space, ledger)
+            run_trials(plan, task, space, ledger)
         except (KeyboardInterrupt, SystemExit):
             log.info("Stopped. Finished trials are kept, and the same command resumes the study.")
             raise
-        yield job, space, ledger
+        yield task, space, ledger
 
 
 def _check(plan: Plan, split: Split, space: Space) -> None:
@@ -107,36 +109,23 @@ def _check(plan: Plan, split: Split, space: Space) -> None:
         raise HarError("Pruning would cut the small models that search.cost looks for. Drop search.pruner.")
 
 
-def _check_folder(job: Assignment, shared: bool) -> None:
-    file = job.folder / _STUDY_FILE
-    if file.exists():
-        saved = read_json(file)
-        check_same_study(saved, job.identity, str(job.folder))
-        if saved.get("shared") != shared:
-            remedy = "Leave out --storage" if shared else "Give its --storage"
-            raise HarError(
-                f"The study in {job.folder} keeps its trials elsewhere. {remedy}, or give a new --out."
-            )
-        return
-    # Another worker of the same study may be writing this very file.
-    written = any(not each.name.endswith(".partial") for each in job.folder.glob("*"))
-    if (written or job.folder.is_file()) and not file.exists():
-        run_folder.check_unused(job.folder)
-
-
-def _mark_folder(job: Assignment, shared: bool) -> None:
-    content = {"format_version": VERSION, "name": job.name, "shared": shared, "identity": job.identity}
-    write_json(job.folder / _STUDY_FILE, content)
+def _check_folder(task: StudyTask, shared: bool) -> None:
+    stored = MARKER.check_folder(task.folder, task.identity)
+    if stored and stored.get("shared") != shared:
+        remedy = "Leave out --storage" if shared else "Give its --storage"
+        raise HarError(
+            f"The study in {task.folder} keeps its trials elsewhere. {remedy}, or give a new --out."
+        )
 
 
 def _study(
-    plan: Plan, job: Assignment, space: Space, ledger: Ledger, trials: list[Trial], warnings: list[str]
+    plan: Plan, task: StudyTask, space: Space, ledger: Ledger, trials: list[Trial], warnings: list[str]
 ) -> Study:
     search = plan.config.search
     return Study(
-        name=job.name,
+        name=task.name,
         storage=ledger.address,
-        folder=job.folder,
+        folder=task.folder,
         data=plan.dataset.name,
         protocol=plan.protocol,
         mixes_subjects=plan.mixes_subjects,
@@ -157,18 +146,18 @@ def _for_train(best: Plan, split: Split) -> dict[str, Any]:
     return settings | ({"test_subjects": list(split.test)} if best.protocol == "holdout" else {})
 
 
-def _final(best: Plan, trial: Trial, job: Assignment, ledger: Ledger, warnings: list[str]) -> dict[str, Any]:
+def _final(best: Plan, trial: Trial, task: StudyTask, ledger: Ledger, warnings: list[str]) -> dict[str, Any]:
     """Refit and score the best trial, unless this or another machine already has."""
     finals = ledger.study.user_attrs.get(_FINALS, {})
     if (final := finals.get(str(trial.number))) is None:
-        home = job.folder / f"final-{trial.number}"
+        home = task.folder / f"final-{trial.number}"
         if not (home / run_folder.METRICS_NAME).exists():
             log.info(f"Refitting trial {trial.number}: {describe_params(trial.params)}.")
             run_plan(
                 replace(best, config=best.config.model_copy(update={"out": str(home)})),
                 "train",
                 warnings,
-                job.progress,
+                task.progress,
             )
         scores = read_json(home / run_folder.METRICS_NAME)
         test = {
@@ -186,14 +175,14 @@ def _final(best: Plan, trial: Trial, job: Assignment, ledger: Ledger, warnings: 
             f"The test data has now scored {len(finals)} models of this study. Choosing among them by that "
             "score would make it too high."
         )
-    here = job.folder / f"final-{trial.number}" / FILE_NAME
+    here = task.folder / f"final-{trial.number}" / FILE_NAME
     if source := next((file for file in (here, Path(final["model"])) if file.is_file()), None):
-        with atomic_path(job.folder / FILE_NAME) as partial:
+        with atomic_path(task.folder / FILE_NAME) as partial:
             shutil.copyfile(source, partial)
-        return final | {"model": str(job.folder / FILE_NAME)}
+        return final | {"model": str(task.folder / FILE_NAME)}
     log.warning(
         f"The best model was saved on {final['host']}, and is not here. Copy it, or make it again by "
-        f"giving {job.folder / BEST_NAME} to `train`."
+        f"giving {task.folder / BEST_NAME} to `train`."
     )
     return final
 

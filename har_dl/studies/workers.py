@@ -14,11 +14,11 @@ import optuna
 from optuna.trial import TrialState
 
 from har_dl.devices import worker_device
-from har_dl.experiments.planning import Plan
+from har_dl.experiments.plan import Plan
 from har_dl.experiments.run_folder import TENSORBOARD_NAME
 from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.messages import collected_warnings, log, quietly, reason_of
-from har_dl.processes import Child, children
+from har_dl.processes import Child, supervise
 from har_dl.results.study import describe_params
 from har_dl.splits.parts import Split
 from har_dl.studies.hparams import write_hparams
@@ -27,12 +27,12 @@ from har_dl.studies.objective import Objective, Outcome
 from har_dl.studies.space import Space
 from har_dl.studies.storage import open_backend
 
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 1
 _RESTARTS_IN_A_ROW = 4
 
 
 @dataclass(frozen=True)
-class Assignment:
+class StudyTask:
     """What a worker needs beside the plan. No trial starts after `deadline`, in Unix seconds."""
 
     split: Split
@@ -44,75 +44,64 @@ class Assignment:
 
 
 @contextmanager
-def open_ledger(plan: Plan, job: Assignment, space: Space) -> Iterator[Ledger]:
+def open_ledger(plan: Plan, task: StudyTask, space: Space) -> Iterator[Ledger]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(logging.ERROR)
     try:
-        with open_backend(plan.config.search.storage, job.folder) as backend:
-            yield Ledger(backend, job.name, job.identity, space, plan.config)
+        with open_backend(plan.config.search.storage, task.folder) as backend:
+            yield Ledger(backend, task.name, task.identity, space, plan.config)
     finally:
         optuna.logging.set_verbosity(verbosity)
 
 
-def run_trials(plan: Plan, job: Assignment, space: Space, ledger: Ledger) -> None:
+def run_trials(plan: Plan, task: StudyTask, space: Space, ledger: Ledger) -> None:
     """Return when the study has its total, whoever ran it, or when time is up."""
     count = min(plan.config.search.workers, ledger.total - ledger.finished())
     if count > 1:
-        _supervise(plan, job, ledger, count)
-    objective = Objective(plan, job.split, space)
+        _run_workers(plan, task, ledger, count)
+    objective = Objective(plan, task.split, space)
     while True:
-        _work(plan, job, space, ledger, objective)
+        _work(plan, task, space, ledger, objective)
         if ledger.others_are_running():
-            time.sleep(5 * _POLL_SECONDS)
-        elif ledger.finished() >= ledger.total or time.time() >= job.deadline:
+            time.sleep(_POLL_SECONDS)
+        elif ledger.finished() >= ledger.total or time.time() >= task.deadline:
             return
 
 
-def _supervise(plan: Plan, job: Assignment, ledger: Ledger, count: int) -> None:
+def _run_workers(plan: Plan, task: StudyTask, ledger: Ledger, count: int) -> None:
+    restarts, finished = 0, ledger.finished()
+
+    def restart(child: Child) -> bool:
+        nonlocal restarts, finished
+        ledger.others_are_running()  # which marks its trial as failed
+        restarts, finished = restarts + 1 if ledger.finished() == finished else 1, ledger.finished()
+        if child.error or restarts > _RESTARTS_IN_A_ROW * count:
+            raise child.failure()
+        log.info(f"{child.failure()} Another takes its place.")
+        return True
+
     worker_plan = WorkerPlan(plan)
-    with children() as started:
-
-        def start(number: int) -> Child:
-            device = worker_device(plan.config.device, number)
-            started.append(Child(partial(_serve, worker_plan, job, device), count))
-            return started[-1]
-
-        alive = {number: start(number) for number in range(count)}
-        restarts, finished = 0, ledger.finished()
-        while alive:
-            time.sleep(_POLL_SECONDS)
-            for number, child in list(alive.items()):
-                if child.status == 0:
-                    del alive[number]
-                elif child.status is not None:
-                    ledger.others_are_running()  # which marks its trial as failed
-                    restarts, finished = (
-                        restarts + 1 if ledger.finished() == finished else 1,
-                        ledger.finished(),
-                    )
-                    if child.error or restarts > _RESTARTS_IN_A_ROW * count:
-                        raise child.failure()
-                    log.info(f"{child.failure()} Another takes its place.")
-                    alive[number] = start(number)
+    devices = [worker_device(plan.config.device, number) for number in range(count)]
+    supervise([partial(_serve, worker_plan, task, device) for device in devices], restart)
 
 
-def _serve(worker_plan: WorkerPlan, job: Assignment, device: str) -> None:
+def _serve(worker_plan: WorkerPlan, task: StudyTask, device: str) -> None:
     plan = worker_plan.open_on(device)
     space = Space(plan.given)
-    with collected_warnings(), open_ledger(plan, job, space) as ledger:
-        _work(plan, job, space, ledger, Objective(plan, job.split, space))
+    with collected_warnings(), open_ledger(plan, task, space) as ledger:
+        _work(plan, task, space, ledger, Objective(plan, task.split, space))
 
 
-def _work(plan: Plan, job: Assignment, space: Space, ledger: Ledger, objective: Objective) -> None:
-    while time.time() < job.deadline:
+def _work(plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: Objective) -> None:
+    while time.time() < task.deadline:
         with ledger.next_trial() as trial:
             if trial is None:
                 return
-            _run_trial(plan, job, space, ledger, objective, trial)
+            _run_trial(plan, task, space, ledger, objective, trial)
 
 
 def _run_trial(
-    plan: Plan, job: Assignment, space: Space, ledger: Ledger, objective: Objective, trial: optuna.Trial
+    plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: Objective, trial: optuna.Trial
 ) -> None:
     search, outcome = plan.config.search, Outcome({})
     state, reason, broken = TrialState.COMPLETE, "", None
@@ -140,12 +129,12 @@ def _run_trial(
         cost = outcome.weights if search.cost == "weights" else outcome.latency_ms
         values = [outcome.score, float(cost or 0)] if search.cost else [outcome.score]
     params = space.by_key(trial.params)
-    logs = job.folder / TENSORBOARD_NAME / f"trial-{trial.number}"
+    logs = task.folder / TENSORBOARD_NAME / f"trial-{trial.number}"
     write_hparams(
         logs, params | {"state": state.name.lower()}, f"val/{search.metric}", outcome.curve, outcome.score
     )
     ledger.study.tell(trial, values, state)
-    if job.progress:
+    if task.progress:
         result = {
             TrialState.COMPLETE: f"{search.metric} {outcome.score or 0:.1%}",
             TrialState.PRUNED: f"pruned after epoch {len(outcome.curve)}",

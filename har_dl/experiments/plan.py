@@ -1,0 +1,89 @@
+"""A plan: the data, its splits, and the settings with every default filled in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from har_dl.config import Config, ModelConfig
+from har_dl.config_loading import load_config
+from har_dl.data.cleaning import cleaned
+from har_dl.data.dataset import Dataset
+from har_dl.data.settings import with_data_defaults
+from har_dl.messages import quietly
+from har_dl.models.registry import resolve_model, setting_names, with_recipe
+from har_dl.splits.parts import Role, Split
+from har_dl.splits.protocols import PROTOCOLS
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`config` is resolved: run again as it stands, it gives the same splits and windows.
+
+    `given` is the config as the user gave it. `dataset` is merged but not yet cleaned.
+    """
+
+    given: Config
+    config: Config
+    dataset: Dataset
+    protocol: str
+    classes: list[str]
+    splits: list[Split]
+    _cleaned: dict[object, Dataset] = field(default_factory=dict, repr=False)
+
+    @property
+    def mixes_subjects(self) -> bool:
+        return PROTOCOLS[self.protocol].mixes_subjects
+
+    def unread_subjects(self, split: Split) -> tuple[str, ...]:
+        """Those whose samples only the final scoring needs."""
+        return () if self.mixes_subjects else split.test
+
+    def part(self, split: Split, *roles: Role) -> Dataset:
+        """A part of the data, cleaned. Asked again, it is made of the very same recordings."""
+        config = self.config
+        key = (split, roles, config.clean, tuple(config.data.sensors or ()))
+        if key not in self._cleaned:
+            if self.mixes_subjects:
+                # Cleaning comes first here, or it would trim at every cut.
+                with quietly(roles != ("train",)):
+                    self._cleaned[key] = split.part(
+                        cleaned(self.dataset, config.clean, config.data.sensors), *roles
+                    )
+            else:
+                with quietly(len(roles) > 1):
+                    self._cleaned[key] = cleaned(
+                        split.part(self.dataset, *roles), config.clean, config.data.sensors
+                    )
+        return self._cleaned[key]
+
+    def varied(self, settings: Mapping[str, Any]) -> "Plan":
+        """The same data and splits under other settings."""
+        given = load_config(
+            self.given.model_dump(exclude_unset=True, exclude={"search": {"space"}, "compare": True}),
+            settings,
+        )
+        return replace(self, given=given, config=resolved(given, self.dataset, self.protocol, self.classes))
+
+
+def model_of(config: Config) -> ModelConfig:
+    """`config.model`. Where models vary, it loses the `model.*` keys that are meant for the others."""
+    if not (config.compare.models or {"model", "model.name"} & set(config.search.space)):
+        return config.model
+    known = setting_names(config.model.name)
+    return ModelConfig(
+        name=config.model.name, **{k: v for k, v in config.model.arguments.items() if k in known}
+    )
+
+
+def resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str]) -> Config:
+    config = with_recipe(config)
+    recipe = config.training
+    model = resolve_model(model_of(config), partial=bool(config.search.space))
+    config = with_data_defaults(config, dataset).updated("data", classes=classes)
+    config = config.updated("training", learning_rate=recipe.peak_rate, weight_decay=recipe.penalty)
+    return config.model_copy(update={"protocol": protocol, "model": model})
+
+
+def varied_keys(config: Config) -> set[str]:
+    """The keys that a search or a comparison varies."""
+    return {*config.search.space, *config.compare.vary}
