@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from har_dl.jobs import crossval as crossval
     from har_dl.jobs import search as search
     from har_dl.jobs import train as train
-    from har_dl.loading.datamodule import WindowDataModule as WindowDataModule
     from har_dl.messages import HarError as HarError
     from har_dl.models.network import Network as Network
     from har_dl.recognition.export import export as export
@@ -39,6 +38,7 @@ if TYPE_CHECKING:
     from har_dl.results.study import Study as Study
     from har_dl.sources.arrays import from_arrays as from_arrays
     from har_dl.sources.reading import read as read
+    from har_dl.training.datamodule import WindowDataModule as WindowDataModule
 
 _HOMES = {
     "CascadeClassifier": "classical.cascade",
@@ -57,7 +57,7 @@ _HOMES = {
     "Stream": "data.recording",
     "Study": "results.study",
     "Timeline": "recognition.timeline",
-    "WindowDataModule": "loading.datamodule",
+    "WindowDataModule": "training.datamodule",
     "available": "catalog",
     "compare": "jobs",
     "crossval": "jobs",

@@ -12,7 +12,6 @@ import torch
 from har_dl.config import Config
 from har_dl.devices import choose_device
 from har_dl.experiments.plan import Plan
-from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.models.registry import is_classical
@@ -23,6 +22,7 @@ from har_dl.splits.parts import Split, own_windows
 from har_dl.studies.moments import Moments
 from har_dl.studies.space import Space
 from har_dl.training.classical import fit_classical
+from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.fit_and_refit import windows_for

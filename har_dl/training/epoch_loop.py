@@ -12,12 +12,12 @@ from lightning.pytorch.loggers import Logger
 
 from har_dl.config import Config
 from har_dl.devices import explaining_memory_errors
-from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError, counted, log
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network
 from har_dl.results.fit import History
 from har_dl.training.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.early_stopping import EarlyStopping
 from har_dl.training.lightning_trainer import build_trainer, run_trainer

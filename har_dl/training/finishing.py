@@ -4,11 +4,11 @@ import torch
 
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
-from har_dl.loading.datamodule import WindowDataModule
 from har_dl.models.network import Network
 from har_dl.recognition.anchors import anchor_rows
 from har_dl.recognition.neural import NeuralBackend
 from har_dl.recognition.recognizer import Recognizer
+from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.model_card import card_for
 from har_dl.training.temperature import fit_temperature
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
-from har_dl.loading.datamodule import WindowDataModule
 from har_dl.messages import HarError, log, quietly
 from har_dl.models.registry import input_needs, is_classical
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.fit import Fit, History
 from har_dl.results.predictions import Predictions, predictions_for
 from har_dl.splits.parts import own_windows
+from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.finishing import build_recognizer

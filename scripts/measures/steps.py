@@ -16,10 +16,10 @@ from torch.nn.functional import cross_entropy
 import har_dl
 from har_dl.config import Config, ModelConfig
 from har_dl.config_loading import load_config
-from har_dl.loading.datamodule import WindowDataModule
 from har_dl.models.layers import SeparableConvolutions
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network, with_recipe
+from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.recipes import build_optimizer
 from measures.bench import Bench
