@@ -39,6 +39,9 @@ if TYPE_CHECKING:
     from har_dl.sources.arrays import from_arrays as from_arrays
     from har_dl.sources.reading import read as read
     from har_dl.training.datamodule import WindowDataModule as WindowDataModule
+    from har_dl.training.har_module import HarModule as HarModule
+    from har_dl.training.networks import build_network as build_network
+    from har_dl.training.own_training import to_recognizer as to_recognizer
 
 _HOMES = {
     "CascadeClassifier": "classical.cascade",
@@ -46,6 +49,7 @@ _HOMES = {
     "Dataset": "data.dataset",
     "Finetuning": "results.finetuning",
     "HarError": "messages",
+    "HarModule": "training.har_module",
     "Interval": "data.recording",
     "LiveRecognizer": "recognition.live",
     "Network": "models.network",
@@ -59,6 +63,7 @@ _HOMES = {
     "Timeline": "recognition.timeline",
     "WindowDataModule": "training.datamodule",
     "available": "catalog",
+    "build_network": "training.networks",
     "compare": "jobs",
     "crossval": "jobs",
     "evaluate": "experiments.evaluation",
@@ -70,6 +75,7 @@ _HOMES = {
     "read": "sources.reading",
     "search": "jobs",
     "summarize": "health.summary",
+    "to_recognizer": "training.own_training",
     "train": "jobs",
     "write_store": "data.store",
 }

@@ -29,7 +29,8 @@ class Dataset:
     warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "recordings", tuple(self.recordings))
+        one = isinstance(self.recordings, Recording)
+        object.__setattr__(self, "recordings", (self.recordings,) if one else tuple(self.recordings))
         for name, count in Counter(recording.name for recording in self.recordings).items():
             if count > 1:
                 raise HarError(f"{count} recordings are named '{name}'. Give each its own name.")

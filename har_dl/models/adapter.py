@@ -34,7 +34,7 @@ def build_own(module: type[nn.Module], shapes: Shapes, classes: int, settings: M
     arguments = {name: facts[fact] for name, fact in wanted.items() if fact and fact in facts}
     try:
         built = module(**arguments, **settings)
-        network = built if isinstance(built, Network) else _Adapter(built, shapes, classes)
+        network = as_network(built, shapes, classes)
         # A batch of one shows a bare `squeeze()`, which would otherwise fail only in use.
         for rows in (1, _PROBE_ROWS):
             _check_logits(logits := network.eval()(_probe(shapes, rows)), rows, classes)
@@ -49,6 +49,16 @@ def build_own(module: type[nn.Module], shapes: Shapes, classes: int, settings: M
     if (logits >= 0).all() and torch.allclose(logits.sum(dim=1), torch.ones(_PROBE_ROWS)):
         log.warning(f"The network {module.__name__} seems to end in a softmax. It learns better from logits.")
     return network.train()
+
+
+def as_network(module: nn.Module, shapes: Shapes, classes: int) -> Network:
+    """A plain module gives up its last linear layer, which becomes the head."""
+    return module if isinstance(module, Network) else _Adapter(module, shapes, classes)
+
+
+def class_of(network: nn.Module) -> type[nn.Module]:
+    """The class that its author wrote."""
+    return type(network.body if isinstance(network, _Adapter) else network)
 
 
 class _Adapter(Network):

@@ -15,7 +15,7 @@ from har_dl.data.spellings import with_names_tidied
 from har_dl.data.store import looks_like_store, read_store
 from har_dl.files import StrPath
 from har_dl.health.duplicates import without_copies
-from har_dl.messages import HarError, listing, log, unknown
+from har_dl.messages import HarError, argument, listing, log, unknown
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, unpacked
 from har_dl.sources.finding import own_files
@@ -29,6 +29,8 @@ from har_dl.sources.tables.step1_cells.frames import frame_table, is_frame
 from har_dl.sources.tables.step5_recordings.intervals import Target
 
 Sources = StrPath | Sequence[StrPath]
+# Any stands for the data frames, as pandas is imported only by those who use it.
+Data = Dataset | Recording | Sources | Any
 
 _FOR_ANY_DATA = {"format", "labels", "drop_duplicates", "dates", "timezone"}
 
@@ -40,6 +42,36 @@ def read(source: Sources | Any, **options: Unpack[ReadingOptions]) -> Dataset:
     `pattern="{subject}/{label}.csv"`. Whatever is not stated is detected.
     """
     return read_sources(source, checked(options))
+
+
+def in_memory(data: Data) -> bool:
+    """Whether `data` is already recordings, so that there is nothing to read."""
+    several = (
+        isinstance(data, list | tuple) and bool(data) and all(isinstance(each, Recording) for each in data)
+    )
+    return several or isinstance(data, Dataset | Recording)
+
+
+def as_dataset(
+    data: Data, stated: ReadingConfig | None = None, expected: Expectation | None = None
+) -> Dataset:
+    """`data`, read if it has to be. What the reader inferred and doubted is logged."""
+    dataset = _as_dataset(data, stated or ReadingConfig(), expected)
+    if not in_memory(data):
+        tell_about(dataset)
+    return dataset
+
+
+def _as_dataset(data: Data, stated: ReadingConfig, expected: Expectation | None) -> Dataset:
+    if not in_memory(data):
+        return read_sources(data, stated, expected)
+    given = stated.model_dump(
+        include=set(ReadingConfig.model_fields) - {"drop_duplicates"}, exclude_defaults=True
+    )
+    if given:
+        log.warning(f"Not used, because this data is already read: {listing(map(argument, given))}.")
+    dataset = data if isinstance(data, Dataset) else Dataset(data)  # type: ignore[arg-type]
+    return without_copies(dataset) if stated.drop_duplicates else dataset
 
 
 def read_sources(

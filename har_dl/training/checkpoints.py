@@ -23,6 +23,7 @@ class Checkpoint(TypedDict):
     best_weights: NotRequired[dict[str, Tensor]]
     optimizer: NotRequired[dict[str, Any]]
     precision: NotRequired[dict[str, Any]]
+    callbacks: NotRequired[dict[str, dict[str, Any]]]
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:

@@ -7,59 +7,138 @@ import torch
 from lightning.pytorch import LightningDataModule
 
 from har_dl.config import Config
-from har_dl.config_loading import load_config
+from har_dl.data.classes import chosen_classes
 from har_dl.data.dataset import Dataset
+from har_dl.files import StrPath
 from har_dl.loading.batches import Batches
 from har_dl.loading.normalization import Normalizer
 from har_dl.loading.resident import DeviceWindows, place
 from har_dl.loading.training_windows import training_windows
 from har_dl.loading.wearing import loose_placements
-from har_dl.messages import listing, log
+from har_dl.messages import HarError, listing, log
+from har_dl.models.registry import input_needs
+from har_dl.sources.reading import Data
 from har_dl.splits.parts import own_windows
-from har_dl.windowing.inputs import InputNeeds, InputSpec, derive_inputs
+from har_dl.training.preparing import joined, prepared_config, prepared_parts
+from har_dl.windowing.inputs import InputSpec, derive_inputs
 from har_dl.windowing.streams import ColumnCache, flatten
-from har_dl.windowing.windows import Windows, labelled_windows
+from har_dl.windowing.windows import Windows, labelled_windows, no_window_fits
 
 _SMALLEST_VALIDATION_BATCH = 256
 
 
 class WindowDataModule(LightningDataModule):
-    """Windows of `train` and `validation`, resident on the device and sharded by rank under DDP.
+    """Windows for your own Trainer or loop, kept on the device and sharded by rank under DDP.
 
-    The sensors, rates, classes and normalisation come from `train` alone. `config` holds config keys,
-    as in `{"window.seconds": 4}`; those of `window`, `sensors` and `augment` apply, and
-    `data.sensors`, `data.classes`, `training.batch_size` and `seed`.
+    A batch is `(inputs, labels)`, where `inputs` maps each sensor to a normalised tensor
+    `[batch, samples, channels]`. The sensors, rates, classes and normalisation come from `train` alone.
+
+    Parameters
+    ----------
+    train : Dataset, Recording, data frame or path
+        Anything that `read` takes.
+    validation : same as `train`, optional
+        Other people than those of `train`.
+    config : mapping or path, optional
+        Config keys, as in `{"window.seconds": 4}`, or a YAML file of them. Those of `data`, `clean`,
+        `window`, `sensors`, `augment`, `model` and `seed` apply, and `HarModule` applies those of
+        `training`. A key that does not apply, such as `epochs`, draws a warning.
+    test : same as `train`, optional
+        The people for `Trainer.test` and `Trainer.predict`.
+    model : str or type, optional
+        The network that `HarModule` and `build_network` build: a name from `available()`, your own
+        `nn.Module` class, or its `module:Class`. The batches then have the rates and the size that it needs.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The names of the labels 0, 1, 2 and so on.
+    shapes : dict
+        Each sensor's window as `(samples, channels)`.
+
+    Examples
+    --------
+    >>> watch = har_dl.read("watch")
+    >>> train, validation, test = (watch.of_subjects(each) for each in (range(1, 8), 8, [9, 10]))
+    >>> data = har_dl.WindowDataModule(train, validation, {"window.seconds": 4}, test=test, model="cnn1d")
     """
 
     def __init__(
         self,
-        train: Dataset,
-        validation: Dataset | None = None,
-        config: Mapping[str, Any] | Config | None = None,
+        train: Data,
+        validation: Data | None = None,
+        config: Mapping[str, Any] | StrPath | Config | None = None,
         *,
-        _needs: InputNeeds | None = None,
+        test: Data | None = None,
+        model: str | type | None = None,
         _cache: ColumnCache | None = None,
         _like: "WindowDataModule | None" = None,
     ) -> None:
         super().__init__()
-        self._config = config if isinstance(config, Config) else load_config(config)
-        self.spec: InputSpec = _like.spec if _like else derive_inputs(train, self._config, _needs)
-        self.train_windows = training_windows(train, self.spec, self._config, _cache, fill_an_epoch=True)
+        # A `Config` comes from a run's plan, which has already selected, merged and cleaned the data.
+        if not isinstance(config, Config):
+            config = prepared_config(config, model)
+            train, validation, test = prepared_parts(train, validation, test, config)
+        assert isinstance(train, Dataset) and isinstance(validation, Dataset | None)
+        self.config = config
+        self.spec: InputSpec = (
+            _like.spec if _like else derive_inputs(train, config, input_needs(config.model))
+        )
+        self.train_windows = training_windows(train, self.spec, config, _cache, fill_an_epoch=True)
         self.classes = self.train_windows.classes
         self.normalizer: Normalizer = _like.normalizer if _like else Normalizer.fitted(self.train_windows)
-        self._loose: set[str] = (
-            _like._loose if _like else _loose_unless_told(self.train_windows, self._config)
-        )
-        held_out = flatten(validation.recordings if validation else [], self.spec, _cache)
-        self.validation_windows = own_windows(validation, labelled_windows(held_out, self.classes))
-        self.first_epoch = 0
-        self._device = torch.device("cpu")
+        self._loose: set[str] = _like._loose if _like else _loose_unless_told(self.train_windows, config)
+        self.validation_windows = self._held_out(validation, _cache)
+        self.test_windows: Windows | None = None
+        if isinstance(test, Dataset) and test.recordings:
+            self.test_windows = self._held_out(test, _cache)
+            _check_test_data(test, self.test_windows, config)
+        self._seen = [train, validation] if validation else [train]
+        self.device = torch.device("cpu")
         self._resident: dict[Windows, DeviceWindows] = {}
 
+    def __repr__(self) -> str:
+        parts = {
+            "train": self.train_windows,
+            "validation": self.validation_windows,
+            "test": self.test_windows,
+        }
+        counts = ", ".join(f"{len(each):,} {name}" for name, each in parts.items() if each)
+        return (
+            f"WindowDataModule(windows of {self.spec.seconds:g} s: {counts}; "
+            f"shapes: {self.shapes}; classes: {listing(self.classes)})"
+        )
+
+    __str__ = __repr__
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, int]]:
+        return self.spec.shapes
+
+    @property
+    def seen(self) -> Dataset:
+        """The training and the validation data, which a model's card names."""
+        return joined(self._seen)
+
     def to(self, device: torch.device | str) -> "WindowDataModule":
-        """Choose the device by hand, for use without a Trainer."""
-        if torch.device(device) != self._device:
-            self._device = torch.device(device)
+        """Choose the device by hand, for use without a Trainer.
+
+        Parameters
+        ----------
+        device : torch.device or str
+            Where the windows are kept, and the batches are made.
+
+        Returns
+        -------
+        WindowDataModule
+            This one.
+
+        Examples
+        --------
+        >>> inputs, labels = next(iter(data.to("cuda").train_dataloader()))
+        """
+        if torch.device(device) != self.device:
+            self.device = torch.device(device)
             self._resident.clear()
         return self
 
@@ -73,20 +152,27 @@ class WindowDataModule(LightningDataModule):
         trainer = self.trainer
         return Batches(
             self._on_device(self.train_windows),
-            self._config.training.batch_size,
+            self.config.training.batch_size,
             normalizer=self.normalizer,
             shuffle=True,
-            augment=self._config.augment,
+            augment=self.config.augment,
             loose=self._loose,
-            seed=self._config.seed,
-            epoch=(lambda: self.first_epoch + trainer.current_epoch) if trainer else None,
+            seed=self.config.seed,
+            epoch=(lambda: trainer.current_epoch) if trainer else None,
             rank=trainer.global_rank if trainer else 0,
             ranks=trainer.world_size if trainer else 1,
         )
 
     def val_dataloader(self) -> Batches:
-        shard = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
-        return self.in_order(self.validation_windows, *shard)
+        return self._this_ranks(self.validation_windows)
+
+    def test_dataloader(self) -> Batches:
+        if self.test_windows is None:
+            raise HarError("This WindowDataModule has no test data. Give it some with `test=`.")
+        return self._this_ranks(self.test_windows)
+
+    def predict_dataloader(self) -> Batches:
+        return self.test_dataloader()
 
     def plain_batches(self) -> Batches:
         """The training windows in order, normalised but not augmented."""
@@ -99,13 +185,30 @@ class WindowDataModule(LightningDataModule):
         self._resident.clear()
 
     def in_order(self, windows: Windows, rank: int = 0, ranks: int = 1) -> Batches:
-        size = max(self._config.training.batch_size, _SMALLEST_VALIDATION_BATCH)
+        size = max(self.config.training.batch_size, _SMALLEST_VALIDATION_BATCH)
         return Batches(self._on_device(windows), size, normalizer=self.normalizer, rank=rank, ranks=ranks)
+
+    def _this_ranks(self, windows: Windows) -> Batches:
+        shard = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        return self.in_order(windows, *shard)
+
+    def _held_out(self, part: Dataset | None, cache: ColumnCache | None) -> Windows:
+        streams = flatten(part.recordings if part else [], self.spec, cache)
+        return own_windows(part, labelled_windows(streams, self.classes))
 
     def _on_device(self, windows: Windows) -> DeviceWindows:
         if windows not in self._resident:
-            self._resident[windows] = place(windows, self._device)
+            self._resident[windows] = place(windows, self.device)
         return self._resident[windows]
+
+
+def _check_test_data(test: Dataset, windows: Windows, config: Config) -> None:
+    if not len(windows):
+        raise no_window_fits(windows.streams, "the test data", windows.classes)
+    if untrained := [
+        name for name in chosen_classes(test, config.data.classes) if name not in windows.classes
+    ]:
+        log.warning(f"Class {listing(untrained)} is absent from training, so its test windows are left out.")
 
 
 def _loose_unless_told(windows: Windows, config: Config) -> set[str]:

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint as CheckpointCallback
 from lightning.pytorch.loggers import Logger
+from lightning.pytorch.loggers.logger import DummyLogger
 
 from har_dl.config import Config
 from har_dl.devices import explaining_memory_errors
@@ -20,10 +23,11 @@ from har_dl.training.checkpoints import Checkpoint, read_checkpoint, write_check
 from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.early_stopping import EarlyStopping
-from har_dl.training.lightning_trainer import build_trainer, run_trainer
-from har_dl.training.module import ClassifierModule
+from har_dl.training.har_module import HarModule
+from har_dl.training.lightning_trainer import EpochBoard, build_trainer, run_trainer, skip_epochs
 from har_dl.training.progress import ProgressReport
-from har_dl.training.runtime import isolated_fit
+from har_dl.training.runtime import isolated_fit, seed_torch
+from har_dl.training.user_hooks import UserHooks
 
 # Told after each epoch of the network, the history so far, and the epoch's seconds.
 Watcher = Callable[[Network, History, float], None]
@@ -72,32 +76,28 @@ def train_network(
         config = config.model_copy(update={"epochs": math.ceil(steps / per_epoch)})
     file = context.checkpoints / f"{name}.pt" if context.checkpoints and world.is_rank_zero else None
     saved = world.from_rank_zero(lambda: read_checkpoint(file))
-    with (
-        isolated_fit(config.seed, device, tf32=config.training.precision != "32"),
-        explaining_memory_errors(),
-    ):
+    hooks = UserHooks(context.callbacks, context.logger, context.fold, context.logs and context.logs.parent)
+    tf32, quiet = config.training.precision != "32", not hooks.speak_through_lightning
+    with isolated_fit(config.seed, device, tf32, quiet), explaining_memory_errors():
         network = start or build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
         if saved:
             network.load_state_dict(saved["weights"])
             if "optimizer" not in saved:
                 return Trained(network, saved["history"], saved["seconds"])
             log.info(f"Resuming the {name} after epoch {len(saved['history'])}.")
-        counts = list(data.train_windows.class_counts.values())
-        module = ClassifierModule(network, config.training, counts, config.seed, world)
-        bar = ProgressReport(name, config.epochs) if context.progress and world.is_rank_zero else None
-        epochs = _Epochs(module, config, file, bar, context.watch)
-        done = len(saved["history"]) if saved else 0
-        logs = context.logs / name if context.logs and world.is_rank_zero else None
-        callbacks: list[Callback] = [epochs, bar] if bar else [epochs]
-        trainer = build_trainer(
-            config, world, config.epochs - done, bool(data.validation_windows), callbacks, logs
-        )
-        data.to(device).first_epoch = done
-        if saved:
-            epochs.resume(saved, trainer)
-        elif start is None:
-            network.to(device).prepare(batch.inputs for batch in data.plain_batches())
-        run_trainer(trainer, module.train(), data)
+        module = HarModule(data, network, _config=config)
+        epochs = _Epochs(module, data, config, name, context, hooks, file, saved)
+        with hooks.attached(resumed=bool(saved)) as theirs:
+            callbacks = [*theirs, *([epochs.bar] if epochs.bar else []), epochs]
+            # Some callbacks refuse to run without a logger.
+            ours: list[Logger] = [epochs.board] if epochs.board else [DummyLogger()] if theirs else []
+            trainer = build_trainer(
+                config, world, bool(data.validation_windows), callbacks, [*hooks.loggers, *ours]
+            )
+            data.to(device)
+            if not saved and start is None:
+                network.to(device).prepare(batch.inputs for batch in data.plain_batches())
+            run_trainer(trainer, module.train(), data)
     if epochs.stopping.weights and not keep_last:
         network.load_state_dict(epochs.stopping.weights)
     if file:
@@ -105,33 +105,30 @@ def train_network(
     return Trained(network, module.history, epochs.result()["seconds"])
 
 
-class _Epochs(Callback):
-    """What follows each epoch, in order: scoring, early stopping, the checkpoint, and the watchers."""
+class _Epochs(CheckpointCallback):
+    """What follows each epoch, in order: early stopping, the checkpoint, and the watchers.
+
+    Lightning runs its kind last, so it saves the state of the user's callbacks after they have decided.
+    """
 
     def __init__(
         self,
-        module: ClassifierModule,
+        module: HarModule,
+        data: WindowDataModule,
         config: Config,
+        name: str,
+        context: FitContext,
+        hooks: UserHooks,
         file: Path | None,
-        bar: ProgressReport | None,
-        watch: Watcher | None,
+        saved: Checkpoint | None,
     ) -> None:
+        self._module, self._data, self._config, self._context = module, data, config, context
+        self._hooks, self._file, self._saved = hooks, file, saved
         self.stopping = EarlyStopping(config.training.patience)
-        self._module, self._epochs, self._file, self._bar, self._watch = (
-            module,
-            config.epochs,
-            file,
-            bar,
-            watch,
-        )
+        shows = context.progress and context.world.is_rank_zero and not hooks.has_progress_bar
+        self.bar = ProgressReport(name, config.epochs) if shows else None
+        self.board = EpochBoard(context.logs / name) if context.logs and context.world.is_rank_zero else None
         self._began = time.perf_counter()
-
-    def resume(self, saved: Checkpoint, trainer: Trainer) -> None:
-        self._began -= saved["seconds"]
-        self._module.history, self._module.optimizer_state = saved["history"], saved["optimizer"]
-        self.stopping.weights = saved["best_weights"]
-        if saved["precision"]:
-            trainer.precision_plugin.load_state_dict(saved["precision"])
 
     def result(self) -> Checkpoint:
         weights = self._module.network.state_dict()
@@ -141,17 +138,36 @@ class _Epochs(Callback):
             "weights": weights,
         }
 
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        if not (saved := self._saved):
+            return
+        self._began -= saved["seconds"]
+        self._module.history, self._module.optimizer_state = saved["history"], saved["optimizer"]
+        self.stopping.weights = saved["best_weights"]
+        if saved["precision"]:
+            trainer.precision_plugin.load_state_dict(saved["precision"])
+        self._hooks.load_states(saved.get("callbacks", {}))
+        skip_epochs(trainer, len(saved["history"]), len(self._data.train_dataloader()))
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        # Dropout then follows from the epoch alone, so a resumed run needs no generator's state.
+        entropy = np.random.SeedSequence([self._config.seed, trainer.current_epoch, trainer.global_rank, 1])
+        seed_torch(int(entropy.generate_state(1)[0]), pl_module.device)
+
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         module = self._module
-        module.finish_epoch()
-        trainer.should_stop = self.stopping.should_stop(module.history, module.network)
-        if self._file and not trainer.should_stop and len(module.history) < self._epochs:
+        if self.board:
+            self.board.log_epoch(module.history[-1])
+        if self.stopping.should_stop(module.history, module.network):
+            trainer.should_stop = True
+        if self._file and not trainer.should_stop and len(module.history) < self._config.epochs:
             checkpoint = self.result()
             checkpoint["best_weights"] = self.stopping.weights
             checkpoint["optimizer"] = trainer.optimizers[0].state_dict()["state"]
             checkpoint["precision"] = trainer.precision_plugin.state_dict()
+            checkpoint["callbacks"] = self._hooks.states()
             write_checkpoint(self._file, checkpoint)
-        if self._bar:
-            self._bar.show(module.history[-1])
-        if self._watch:
-            self._watch(module.network, module.history, module.epoch_seconds)
+        if self.bar:
+            self.bar.show(module.history[-1])
+        if self._context.watch:
+            self._context.watch(module.network, module.history, module.epoch_seconds)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
 from har_dl.messages import HarError, log, quietly
-from har_dl.models.registry import input_needs, is_classical
+from har_dl.models.registry import is_classical
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.fit import Fit, History
 from har_dl.results.predictions import Predictions, predictions_for
@@ -26,7 +26,7 @@ _WARM_START_EPOCH_SHARE, _WARM_START_RATE_SHARE = 0.25, 0.5
 def windows_for(
     train: Dataset, validation: Dataset | None, config: Config, cache: ColumnCache | None = None
 ) -> WindowDataModule:
-    return WindowDataModule(train, validation, config, _needs=input_needs(config.model), _cache=cache)
+    return WindowDataModule(train, validation, config, _cache=cache)
 
 
 def fit(
@@ -51,6 +51,8 @@ def _fit_classical(
 ) -> Fit:
     if context.world.size > 1:
         raise HarError(f"Model '{config.model.name}' is classical, and trains in one process.")
+    if context.callbacks or context.logger:
+        log.warning(f"Model '{config.model.name}' is classical, so `callbacks` and `logger` are not used.")
     from har_dl.training.classical import fit_classical  # which imports scikit-learn's estimators
 
     if config.training.refit:
@@ -88,11 +90,22 @@ def _fit_network(
     seconds = fitted.seconds + time.perf_counter() - began
 
     start, kept = (network, len(history)) if warm_data else (None, None)
-    network, refit_history, spent = train_network(refit_data, refit_config, "refit", context, start)
+    network, refit_history, spent = train_network(
+        refit_data, refit_config, "refit", _unwatched(context), start
+    )
     refitted = build_recognizer(network, refit_data, both, config, device, before_refit=recognizer)
     return replace(
         fitted, recognizer=refitted, seconds=seconds + spent, refit_history=refit_history, kept_epoch=kept
     )
+
+
+def _unwatched(context: FitContext) -> FitContext:
+    """The refit has no val/loss to monitor, and would overwrite the fit's curves and checkpoints."""
+    if context.callbacks or context.logger:
+        log.info(
+            "Your callbacks and loggers do not see the refit. To do without it, set training.refit=false."
+        )
+    return replace(context, callbacks=(), logger=None)
 
 
 def _predictions(recognizer: Recognizer, windows: Windows) -> Predictions | None:

@@ -1,11 +1,15 @@
 """Setting up and running Lightning's Trainer."""
 
+import re
 import signal
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningDataModule, LightningModule, Trainer
-from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from lightning.pytorch.strategies import DDPStrategy
 
 from har_dl.config import Config
@@ -14,9 +18,28 @@ from har_dl.models.own import is_own
 from har_dl.training.distributed import World, WorldEnvironment
 from har_dl.training.runtime import choose_precision
 
+_OURS = re.compile("epoch|fold|learning_rate|(train|val)/(loss|accuracy|macro_f1)")
+
+
+class EpochBoard(TensorBoardLogger):
+    """The run's own TensorBoard log. Its scores go by epoch, where Lightning would count steps."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder.parent, "", folder.name, default_hp_metric=False)
+
+    def log_epoch(self, scores: Mapping[str, float]) -> None:
+        super().log_metrics({name: scores[name] for name in scores if name != "epoch"}, int(scores["epoch"]))
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        """Only what a user's callback logs."""
+        super().log_metrics({name: each for name, each in metrics.items() if not _OURS.fullmatch(name)}, step)
+
+    def log_hyperparams(self, *_: Any, **__: Any) -> None:
+        """The run's config.yaml has them."""
+
 
 def build_trainer(
-    config: Config, world: World, epochs: int, validates: bool, callbacks: list[Callback], logs: Path | None
+    config: Config, world: World, validates: bool, callbacks: list[Callback], loggers: list[Logger]
 ) -> Trainer:
     """It sets determinism, so it must precede any work on the GPU."""
     device, deterministic = world.device(config.device), config.training.deterministic
@@ -32,16 +55,26 @@ def build_trainer(
         precision=choose_precision(config.training.precision, device),
         deterministic=deterministic or None,
         benchmark=device.type == "cuda" and not deterministic,
-        max_epochs=epochs,
+        max_epochs=config.epochs,
         gradient_clip_val=config.training.clip_norm,
         limit_val_batches=None if validates else 0,
         num_sanity_val_steps=0,
         callbacks=callbacks,
-        logger=TensorBoardLogger(logs.parent, "", logs.name, default_hp_metric=False) if logs else False,
-        enable_checkpointing=False,
-        enable_progress_bar=False,
+        logger=loggers or False,
+        # Each of these would add a default of Lightning's own if `callbacks` had none of its kind.
+        enable_checkpointing=any(isinstance(each, Checkpoint) for each in callbacks),
+        enable_progress_bar=any(isinstance(each, ProgressBar) for each in callbacks),
         enable_model_summary=False,
     )
+
+
+def skip_epochs(trainer: Trainer, epochs: int, steps_per_epoch: int) -> None:
+    """Count them as done, so that a resumed fit's schedule, logs and file names go on where they were."""
+    loop, steps = trainer.fit_loop, epochs * steps_per_epoch
+    for count in (loop.epoch_progress.current, loop.epoch_progress.total):
+        count.load_state_dict(dict.fromkeys(count.state_dict(), epochs))
+    loop.epoch_loop.automatic_optimization.optim_progress.optimizer.step.total.completed = steps
+    loop.epoch_loop._batches_that_stepped += steps
 
 
 def run_trainer(trainer: Trainer, module: LightningModule, data: LightningDataModule) -> None:

@@ -1,12 +1,11 @@
-"""The LightningModule around a network. No step reads a value back from the device."""
+"""The training step and the scores of an epoch. No step reads a value back from the device."""
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
@@ -21,7 +20,6 @@ from har_dl.models.network import Network
 from har_dl.results.fit import History
 from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.recipes import build_optimizer, one_cycle
-from har_dl.training.runtime import seed_torch
 
 
 class _Step(NamedTuple):
@@ -35,36 +33,31 @@ class ClassifierModule(LightningModule):
 
     class_weights: Tensor
 
-    def __init__(
-        self,
-        network: Network,
-        config: TrainingConfig,
-        class_counts: Sequence[int],
-        seed: int = 0,
-        world: World = SINGLE_PROCESS,
-    ) -> None:
+    def __init__(self, network: Network, config: TrainingConfig, class_counts: Sequence[int]) -> None:
         super().__init__()
         self.network = network
         # Only training's batches have one fixed shape, so only they are worth compiling for.
-        self._train_logits = (
-            torch.compile(network.member_logits, dynamic=False) if config.compile else network.member_logits
-        )
+        self._compiled = torch.compile(network.member_logits, dynamic=False) if config.compile else None
         self.config = config
-        self.seed = seed
-        self.world = world
         self.history: History = []
         self.epoch_seconds = self._epoch_began = 0.0
         self.optimizer_state: dict[str, Any] | None = None
         counts = torch.tensor(class_counts, dtype=torch.float32)
         balanced = config.class_weights == "balanced"
         self.register_buffer("class_weights", counts.mean() / counts if balanced else torch.ones_like(counts))
-        self._steps: dict[str, list[_Step]] = {"train": [], "val": []}
+        self._world = SINGLE_PROCESS
+        self._steps: dict[str, list[_Step]] = {"train": [], "val": [], "test": []}
+        self._scores: dict[str, dict[str, float]] = {}
+
+    def forward(self, inputs: Mapping[str, Tensor]) -> Tensor:
+        return self.network(inputs)
+
+    def setup(self, stage: str) -> None:
+        self._world = World(self.trainer.global_rank, self.trainer.world_size)
+        self._steps = {stage: [] for stage in self._steps}
 
     def on_train_epoch_start(self) -> None:
-        self._epoch_began = time.perf_counter()
-        # Dropout then follows from the epoch alone, so a resumed run needs no generator's state.
-        entropy = np.random.SeedSequence([self.seed, len(self.history), self.world.rank, 1])
-        seed_torch(int(entropy.generate_state(1)[0]), self.device)
+        self._epoch_began, self._scores = time.perf_counter(), {}
         if self.config.schedule == "decay-on-rise":
             rises = sum(
                 after["train/loss"] > before["train/loss"] for before, after in pairwise(self.history)
@@ -82,38 +75,80 @@ class ClassifierModule(LightningModule):
                 parameter.grad = None
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
-        # Batch-norm statistics drift apart between ranks, and only matter once the epoch is over.
-        if self.world.size > 1 and batch_idx + 1 == self.trainer.num_training_batches:
-            for buffer in self.network.buffers():
-                torch.distributed.broadcast(buffer, src=0)
+        # Callbacks hear of an epoch's end before the module does, and should find its scores by then.
+        trainer = self.trainer
+        if (
+            batch_idx + 1 == trainer.num_training_batches
+            or trainer.should_stop
+            or trainer.global_step == trainer.max_steps
+        ):
+            self._finish_training_steps()
+
+    def on_train_epoch_end(self) -> None:
+        if self._steps["train"]:
+            self._finish_training_steps()
+        self.epoch_seconds = time.perf_counter() - self._epoch_began
+        scores = self._scores.get("train", {}) | self._scores.get("val", {})
+        self.history.append({"epoch": len(self.history) + 1, **scores, "learning_rate": self._rate()})
+        self.log("learning_rate", self._rate(), batch_size=1)
 
     def validation_step(self, batch: Batch, batch_index: int) -> Tensor:
         return self._step(batch, "val")
 
-    def finish_epoch(self) -> None:
-        scores = self._summarize("train") | self._summarize("val")
-        self.epoch_seconds = time.perf_counter() - self._epoch_began
-        scores["learning_rate"] = self.trainer.optimizers[0].param_groups[0]["lr"]
-        self.history.append({"epoch": len(self.history) + 1, **scores})
-        if self.logger:
-            self.logger.log_metrics(scores, step=len(self.history))
+    def on_validation_epoch_end(self) -> None:
+        if self.trainer.sanity_checking:
+            self._steps["val"].clear()
+        else:
+            self._log_scores("val")
+
+    def test_step(self, batch: Batch, batch_index: int) -> Tensor:
+        return self._step(batch, "test")
+
+    def on_test_epoch_end(self) -> None:
+        self._log_scores("test")
+
+    def predict_step(self, batch: Batch, batch_index: int) -> Tensor:
+        return self(batch.inputs).float().softmax(dim=1)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["history"] = self.history
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.history = list(checkpoint.get("history", []))
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        optimizer = build_optimizer(self.network.parameters(), self.config, self.device)
+        trainer = self.trainer
+        config = self.config.model_copy(
+            update={"clip_norm": trainer.gradient_clip_val or self.config.clip_norm}
+        )
+        optimizer = build_optimizer(self.network.parameters(), config, self.device)
         if self.optimizer_state:
             # The groups are made afresh, as the device may differ from the one that saved them.
             optimizer.load_state_dict(optimizer.state_dict() | {"state": self.optimizer_state})
-        if self.config.schedule != "one-cycle":
+        if config.schedule != "one-cycle":
             return optimizer
-        # Counted here, because the Trainer's own estimate starts a pass over the batches.
-        per_epoch = len(self.trainer.datamodule.train_dataloader())  # type: ignore[attr-defined]
-        done = per_epoch * len(self.history)
-        steps = done + per_epoch * (self.trainer.max_epochs or 1)
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(done + step, steps))
+        if not 0 <= (steps := trainer.estimated_stepping_batches) < math.inf:
+            raise HarError(
+                "The one-cycle schedule needs to know how long training lasts. Give the Trainer max_epochs "
+                "or max_steps, or set training.schedule=constant."
+            )
+        done = trainer.global_step
+        schedule = torch.optim.lr_scheduler.LambdaLR(
+            optimizer, lambda step: one_cycle(done + step, max(int(steps), 1))
+        )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
+    def configure_gradient_clipping(
+        self,
+        optimizer: torch.optim.Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        if limit := self.config.clip_norm if gradient_clip_val is None else gradient_clip_val:
+            self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
+
     def _step(self, batch: Batch, stage: str) -> Tensor:
-        logits = (self._train_logits if stage == "train" else self.network.member_logits)(batch.inputs)
+        logits = ((stage == "train" and self._compiled) or self.network.member_logits)(batch.inputs)
         if logits.ndim == 2:
             losses = self._losses(logits, batch.labels)
         else:
@@ -129,13 +164,28 @@ class ClassifierModule(LightningModule):
     def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
         return cross_entropy(logits, labels, label_smoothing=self.config.label_smoothing, reduction="none")
 
+    def _rate(self) -> float:
+        return self.trainer.optimizers[0].param_groups[0]["lr"]
+
+    def _finish_training_steps(self) -> None:
+        # Batch-norm statistics drift apart between ranks, and only matter once the epoch is over.
+        if self._world.size > 1:
+            for buffer in self.network.buffers():
+                torch.distributed.broadcast(buffer, src=0)
+        self._log_scores("train")
+
+    def _log_scores(self, stage: str) -> None:
+        self._scores[stage] = self._summarize(stage)
+        for name, score in self._scores[stage].items():
+            self.log(name, score, prog_bar=name.endswith("loss"), on_step=False, on_epoch=True, batch_size=1)
+
     def _summarize(self, stage: str) -> dict[str, float]:
         """Over all ranks, so that they all make the same decisions."""
         steps, self._steps[stage] = self._steps[stage], []
-        if not steps:
-            return {}
         own = [torch.cat(column).cpu() for column in zip(*steps, strict=True)]
-        losses, predicted, labels = map(torch.cat, zip(*self.world.all_gather(own), strict=True))
+        if not (everyones := [columns for columns in self._world.all_gather(own) if columns]):
+            return {}
+        losses, predicted, labels = map(torch.cat, zip(*everyones, strict=True))
         loss = float(losses.mean())
         if not math.isfinite(loss):
             raise HarError(

@@ -29,7 +29,9 @@ class ProgressReport(Callback):
         self._task = self._bar.add_task(title)
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._bar.reset(self._task, total=trainer.num_training_batches * (trainer.max_epochs or 1))
+        self._bar.reset(
+            self._task, total=trainer.num_training_batches * (self._epochs - trainer.current_epoch)
+        )
         if self._live:
             self._bar.start()
 

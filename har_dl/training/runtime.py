@@ -13,6 +13,7 @@ import torch
 Precision = Literal["32-true", "bf16-mixed", "16-mixed"]
 
 _PRECISIONS: dict[str, Precision] = {"32": "32-true", "bf16": "bf16-mixed", "16": "16-mixed"}
+_LIGHTNINGS_LOGS = ("lightning.pytorch", "lightning.fabric", "lightning.pytorch.utilities.rank_zero")
 
 
 def choose_precision(asked: str, device: torch.device) -> Precision:
@@ -35,7 +36,7 @@ def seed_torch(seed: int, device: torch.device) -> None:
 
 
 @contextmanager
-def isolated_fit(seed: int, device: torch.device, tf32: bool = False) -> Iterator[None]:
+def isolated_fit(seed: int, device: torch.device, tf32: bool = False, quiet: bool = True) -> Iterator[None]:
     """Seed torch and quieten Lightning, without disturbing the program that called us."""
     with ExitStack() as undo:
         undo.enter_context(torch.random.fork_rng(devices=[device.index] if device.type == "cuda" else []))
@@ -56,7 +57,7 @@ def isolated_fit(seed: int, device: torch.device, tf32: bool = False) -> Iterato
         ):
             undo.callback(signal.signal, signal.SIGINT, handler)
 
-        for name in ("lightning.pytorch", "lightning.fabric", "lightning.pytorch.utilities.rank_zero"):
+        for name in _LIGHTNINGS_LOGS if quiet else ():
             logger = logging.getLogger(name)
             undo.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.WARNING)
@@ -66,6 +67,7 @@ def isolated_fit(seed: int, device: torch.device, tf32: bool = False) -> Iterato
             ".*`broadcast_buffers` is deprecated.*",
             ".*GPU available but not used.*",
             ".*smaller than the logging interval.*",
+            ".*sync_dist=True.*",  # the scores are already those of all ranks
         ):
             warnings.filterwarnings("ignore", advice)
         yield

@@ -1,11 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 import torch
 
 from har_dl import Dataset, HarError, Recording, Stream, WindowDataModule
-from tests.generated import people, session
+from tests.generated import people, session, write_table
 
 PLAIN = {"window.seconds": 2, "window.train_step": 1, "augment": {"rotation": 0, "scaling": 0, "shift": 0}}
 
@@ -65,3 +67,47 @@ def test_gaps_that_leave_no_window_are_explained():
     recording = Recording("r", {"s": Stream(times, times=times)}, "1", [(0, 20, "a"), (20, 40, "b")])
     with pytest.raises(HarError, match=r"2\.56 s is longer than every recording.*without a gap lasts 1 s"):
         WindowDataModule(Dataset([recording]))
+
+
+def test_merges_subjects_and_cleaning_apply_to_every_part():
+    everyone = people(4)
+    settings = {"data.merge.move": ["run", "walk"], "data.subjects": [1, 3, 4], "clean.trim": 2}
+    train, validation, test = (everyone.of_subjects(each) for each in (["1", "2"], ["3"], ["4"]))
+    data = WindowDataModule(train, validation, PLAIN | settings, test=test)
+    for windows in (data.train_windows, data.validation_windows, data.test_windows):
+        assert windows.class_counts == {"move": 21, "rest": 9}
+    assert "30 train, 30 validation, 30 test" in str(data)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"data.classes": ["rest", "run", "wakl"]}, "Did you mean 'walk'"),
+        ({"data.merge.move": ["run", "wakl"]}, "Did you mean 'walk'"),
+        ({"data.subjects": [1, 7]}, "Unknown subject '7'"),
+        ({"sensors.gyr.rate": 10}, "Did you mean 'gyro'"),
+        ({"model.widht": 3}, "Did you mean 'model.width'"),
+    ],
+)
+def test_a_misspelt_name_is_refused(settings, message):
+    with pytest.raises(HarError, match=message):
+        WindowDataModule(people(1), None, settings)
+
+
+def test_a_key_that_does_not_apply_draws_a_warning(caplog):
+    WindowDataModule(people(1), None, PLAIN | {"training.optimizer": "sgd", "seed": 1})
+    assert not caplog.text
+    unused = {"epochs": 2, "training.patience": 1, "split.seed": 1, "data.source": "hapt", "data.rate": 5}
+    WindowDataModule(people(1), people(1), PLAIN | unused)
+    for words in ("epochs, training.patience", "data.source, split.seed", "`rate=`", "Subject 1 is in both"):
+        assert words in caplog.text
+
+
+def test_frames_give_the_batches_of_their_recordings(tmp_path):
+    recordings = people(2).recordings
+    train, test = (pd.read_csv(write_table(tmp_path / "t.csv", [each])) for each in recordings)
+    data = WindowDataModule(train, None, PLAIN, test=pl.DataFrame(test.to_dict("list")))
+    expected = WindowDataModule(recordings[0], None, PLAIN, test=recordings[1])
+    torch.testing.assert_close(epoch(data.test_dataloader()), epoch(expected.test_dataloader()))
+    with pytest.raises(HarError, match="no test data"):
+        WindowDataModule(train, None, PLAIN).test_dataloader()

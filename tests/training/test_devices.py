@@ -8,7 +8,7 @@ import har_dl
 from har_dl import HarError, Recognizer, WindowDataModule
 from har_dl.config import ModelConfig, TrainingConfig
 from har_dl.devices import choose_device
-from har_dl.models.registry import build_network, input_needs
+from har_dl.models.registry import build_network
 from har_dl.training.module import ClassifierModule
 from har_dl.training.runtime import choose_precision
 from tests.generated import QUICK, VARIANTS, people, session
@@ -17,8 +17,8 @@ from tests.generated import QUICK, VARIANTS, people, session
 def on_device(name, device):
     dataset = people(2, rates=(50, 25) if name.startswith("cnn") else (10, 5))
     model = ModelConfig(**VARIANTS[name])
-    settings = QUICK | {"augment.noise": 0.1, "window.seconds": 2.56}
-    data = WindowDataModule(dataset, dataset, settings, _needs=input_needs(model)).to(device)
+    settings = {"model": VARIANTS[name], "augment.noise": 0.1, "training.batch_size": 64}
+    data = WindowDataModule(dataset, dataset, settings | {"window.train_step": 0.25}).to(device)
     network = build_network(model, data.spec.shapes, 3).to(device)
     network.prepare(batch.inputs for batch in data.plain_batches())
     module = ClassifierModule(network, TrainingConfig(class_weights="balanced"), [1, 2, 3]).to(device)
