@@ -14,10 +14,8 @@ if TYPE_CHECKING:
     from har_dl.data.recording import Interval as Interval
     from har_dl.data.recording import Recording as Recording
     from har_dl.data.recording import Stream as Stream
-    from har_dl.data.store import write_store as write_store
     from har_dl.experiments.evaluation import evaluate as evaluate
     from har_dl.experiments.finetuning import finetune as finetune
-    from har_dl.health.summary import summarize as summarize
     from har_dl.jobs import compare as compare
     from har_dl.jobs import crossval as crossval
     from har_dl.jobs import search as search
@@ -37,6 +35,8 @@ if TYPE_CHECKING:
     from har_dl.results.scores import Scores as Scores
     from har_dl.results.study import Study as Study
     from har_dl.sources.arrays import from_arrays as from_arrays
+    from har_dl.sources.preparation import summarize as summarize
+    from har_dl.sources.preparation import write_store as write_store
     from har_dl.sources.reading import read as read
     from har_dl.training.datamodule import WindowDataModule as WindowDataModule
     from har_dl.training.har_module import HarModule as HarModule
@@ -74,10 +74,10 @@ _HOMES = {
     "predict": "recognition.prediction",
     "read": "sources.reading",
     "search": "jobs",
-    "summarize": "health.summary",
+    "summarize": "sources.preparation",
     "to_recognizer": "training.own_training",
     "train": "jobs",
-    "write_store": "data.store",
+    "write_store": "sources.preparation",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -8,7 +8,7 @@ from typing import Any
 from har_dl.data.recording import Interval, Recording
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Excerpt(Recording):
     whole: Recording | None = field(default=None, repr=False)
 

@@ -11,16 +11,35 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from har_dl.data import clock, units
-from har_dl.messages import HarError, unknown
+from har_dl.data.names import as_names
+from har_dl.messages import HarError, listing, unknown
 
 
 class Stream:
-    """The samples of one sensor, `[samples, channels]`, on the sensor's own clock.
+    """The samples of one sensor, on the sensor's own clock.
 
-    Give `times` (increasing seconds), or `rate` (Hz) and `start` for a regular clock. Values of a
-    known `kind` are converted from `unit` to SI here, so no later step meets another unit; with no
-    `unit` they are taken to be SI. Sensors with the same `placement` sit in one housing and turn
-    together. NaN marks a missing sample.
+    Parameters
+    ----------
+    values : array
+        `[samples, channels]`, or `[samples]` for one channel. NaN marks a missing sample.
+    times : array, optional
+        The time of each sample, in increasing seconds. Give this or `rate`.
+    rate : float, optional
+        Samples a second, for a regular clock.
+    start : float, default 0
+        The time of the first sample of a regular clock, in seconds.
+    kind : str, optional
+        Such as "acceleration" or "gyroscope". Values of a known kind are converted to SI units.
+    unit : str, optional
+        The unit of `values`, such as "g". By default they are taken to be in SI units.
+    channels : list of str, optional
+        A name for each channel. Three channels are x, y and z by default.
+    placement : str, optional
+        Where it is worn. Sensors with the same placement sit in one housing, and turn together.
+
+    Examples
+    --------
+    >>> har_dl.Stream(values, rate=50, kind="acceleration", unit="g")
     """
 
     def __init__(
@@ -102,7 +121,19 @@ class Stream:
 
 
 class Interval(NamedTuple):
-    """An activity from `start` up to, but not including, `end`, in seconds on the streams' clock."""
+    """A labelled stretch of a recording.
+
+    Parameters
+    ----------
+    start, end : float
+        Seconds on the streams' clock. The moment `end` itself is not included.
+    label : str
+        The activity.
+
+    Examples
+    --------
+    >>> har_dl.Interval(0, 60, "walk")
+    """
 
     start: float
     end: float
@@ -111,7 +142,23 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Streams by sensor name, and the labelled intervals, which do not overlap."""
+    """One person's stretch of time.
+
+    Parameters
+    ----------
+    name : str
+        A name that no other recording of its data set has.
+    streams : mapping of str to Stream
+        The samples of each sensor, by the sensor's name.
+    subject : str or int, optional
+        The person. Scores on unseen people need it.
+    labels : list of Interval, optional
+        The activities, which do not overlap.
+
+    Examples
+    --------
+    >>> har_dl.Recording("monday", {"acc": stream}, subject="ana", labels=[(0, 60, "walk")])
+    """
 
     name: str
     streams: Mapping[str, Stream]
@@ -131,6 +178,15 @@ class Recording:
         object.__setattr__(self, "labels", tuple(labels))
         if self.subject is not None:
             object.__setattr__(self, "subject", str(self.subject))
+        object.__setattr__(self, "name", str(self.name))
+
+    def __repr__(self) -> str:
+        streams = self.streams.values()
+        seconds = max(each.end for each in streams) - min(each.start for each in streams)
+        whose = "" if self.subject is None else f" of subject {self.subject}"
+        sensors = listing((f"{name} at {each.rate:.4g} Hz" for name, each in self.streams.items()), 6)
+        labels = listing(dict.fromkeys(each.label for each in self.labels), 8)
+        return f"Recording('{self.name}', {seconds:.1f} s{whose}; sensors: {sensors}; labels: {labels})"
 
 
 def _in_si(values: NDArray[np.float32], kind: str, unit: str) -> tuple[NDArray[np.float32], str]:
@@ -145,6 +201,10 @@ def _in_si(values: NDArray[np.float32], kind: str, unit: str) -> tuple[NDArray[n
 def _channel_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
     if names is None:
         return ("x", "y", "z") if count == 3 else tuple(str(position) for position in range(count))
+    # Only axes are spelled as one word.
+    names = (
+        list(names) if isinstance(names, str) and count > 1 and set(names) <= set("wxyz") else as_names(names)
+    )
     if not len(set(names)) == len(names) == count:
         raise HarError(f"A stream of {count} channels needs {count} different names, not {list(names)}.")
     return tuple(names)

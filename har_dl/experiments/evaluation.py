@@ -1,13 +1,13 @@
 """`evaluate`: score a saved model on labelled data, and be plain about whom it has seen."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
 
 from har_dl.data.classes import merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
+from har_dl.data.names import Names, as_names
 from har_dl.experiments import run_folder
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import StrPath
@@ -17,8 +17,8 @@ from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamilia
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.run import Run
 from har_dl.results.scores import compute_scores
-from har_dl.sources.options import ReadingOptions
-from har_dl.sources.reading import Sources
+from har_dl.sources.options import reading_options
+from har_dl.sources.reading import Data
 
 _MEANINGS = {
     "unseen-subjects": "a saved model, on people that it was not trained on",
@@ -29,25 +29,63 @@ _MEANINGS = {
 
 def evaluate(
     model: Recognizer | StrPath,
-    data: Dataset | Sources,
+    data: Data,
     *,
-    test_subjects: Sequence[str] | None = None,
+    test_subjects: Names | None = None,
     device: str = "auto",
     out: StrPath | None = None,
-    **reading: Unpack[ReadingOptions],
+    format: str | None = None,
+    rate: float | None = None,
+    units: Mapping[str, str] | None = None,
+    pattern: str | None = None,
+    labels: StrPath | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    time_unit: str | None = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_line: int | None = None,
+    sign: str | None = None,
+    drop_duplicates: bool | None = None,
 ) -> Run:
-    """Score `model` on `test_subjects`: by default on everyone in `data` that it was not trained on.
+    """Score a trained model on labelled data.
 
-    `reading` are the options of `read`. With `out`, metrics, predictions and a report are
-    written there.
+    Parameters
+    ----------
+    model : Recognizer, str or path
+        A model, its file, or the folder of its run.
+    data : Dataset, Recording, data frame or path
+        Anything that `read` takes, with labels.
+    test_subjects : name or list of names, optional
+        The people to score. By default, everyone in `data` that the model was not trained on.
+    device : str, default "auto"
+        Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
+    out : str or path, optional
+        A new folder for the metrics, the predictions and a report. By default nothing is written.
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+        How to read `data`, as in `read`. What is unclear is read as the model's training data was.
+    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+        The other options of `read`.
+
+    Returns
+    -------
+    Run
+        Its `scores` and `predictions`, and a `protocol` that says whether the model had seen these people.
+
+    Examples
+    --------
+    >>> har_dl.evaluate("model.safetensors", frame, test_subjects=[9, 10]).scores.accuracy
     """
+    reading, wanted = reading_options(locals()), None if test_subjects is None else as_names(test_subjects)
     run_folder.check_unused(out)
     with collected_warnings() as warnings:
         recognizer, dataset = load_model_and_data(model, data, reading, device)
         card = recognizer.card
         dataset = cleaned(merge_classes(dataset, card.merges), card.inputs.clean, list(card.inputs.shapes))
         classes = _classes_to_score(recognizer, dataset)
-        dataset, protocol = _people_to_score(dataset, recognizer.card.provenance, test_subjects)
+        dataset, protocol = _people_to_score(dataset, recognizer.card.provenance, wanted)
         tell_if_unfamiliar(recognizer, dataset)
         predictions = predict_labelled(recognizer, dataset, classes)
     run = Run(
@@ -100,7 +138,7 @@ def _people_to_score(dataset: Dataset, seen: Provenance, wanted: Sequence[str] |
     if trained_on:
         known |= set(seen.subjects)
     if wanted:
-        dataset = dataset.of_subjects([wanted] if isinstance(wanted, str) else map(str, wanted))
+        dataset = dataset.of_subjects(wanted)
     labelled = [each for each in dataset.recordings if each.labels]
     fresh = [each for each in labelled if each not in trained_on and each.subject not in known]
 

@@ -1,17 +1,19 @@
 """`finetune`: adapt a saved model to one person, and say honestly whether it helped."""
 
 import difflib
+import numbers
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
 
 from har_dl.data.classes import merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
+from har_dl.data.names import Name
 from har_dl.experiments import run_folder
 from har_dl.files import StrPath, write_csv, write_json, write_text
-from har_dl.messages import HarError, collected_warnings, counted, listing, log
+from har_dl.messages import HarError, argument, collected_warnings, counted, listing, log
 from har_dl.recognition.model_file import FILE_NAME, Provenance
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer, as_neural
@@ -19,17 +21,17 @@ from har_dl.reports.html import render
 from har_dl.results.finetuning import Finetuning
 from har_dl.results.predictions import predictions_for
 from har_dl.results.scores import compute_scores
-from har_dl.sources.options import ReadingOptions
-from har_dl.sources.reading import Sources
+from har_dl.sources.options import reading_options
+from har_dl.sources.reading import Data
 from har_dl.transfer.adapting import Adapter
 from har_dl.transfer.shots import Episode
 
 
 def finetune(
     model: Recognizer | StrPath,
-    data: Dataset | Sources,
+    data: Data,
     *,
-    subject: str | None = None,
+    subject: Name | None = None,
     shots: int | None = None,
     head: str = "auto",
     draw: str = "earliest",
@@ -38,34 +40,85 @@ def finetune(
     seed: int = 0,
     device: str = "auto",
     out: StrPath | None = None,
-    **reading: Unpack[ReadingOptions],
+    format: str | None = None,
+    rate: float | None = None,
+    units: Mapping[str, str] | None = None,
+    pattern: str | None = None,
+    labels: StrPath | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    time_unit: str | None = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_line: int | None = None,
+    sign: str | None = None,
+    drop_duplicates: bool | None = None,
 ) -> Finetuning:
-    """Calibrate on `shots` windows of each activity, score on the rest, and save a new model.
+    """Adapt a trained network to one person, measure what that gains, and save it as a new model.
 
-    With no `shots`, all the data calibrates and nothing is scored. `draw` is `earliest` or `random`.
-    `head` is `prototypes`, `linear`, `blend` or `retrain`; `auto` picks by the shots. `unfreeze` also
-    trains that many of the last blocks. A label that the model does not know becomes a new class, and
-    with `replace_classes` the model keeps only the data's classes.
+    Parameters
+    ----------
+    model : Recognizer, str or path
+        A model, its file, or the folder of its run.
+    data : Dataset, Recording, data frame or path
+        Anything that `read` takes, with labels. A label that the model does not know becomes a new class.
+    subject : str or int, optional
+        The person, if the data has several.
+    shots : int, optional
+        Learn from this many windows of each activity, and score on the rest. By default the model learns
+        from all of the data, and nothing is scored.
+    head : {"auto", "prototypes", "linear", "blend", "retrain"}, default "auto"
+        How the last layer is fitted again. "auto" chooses by the number of shots.
+    draw : {"earliest", "random"}, default "earliest"
+        Which windows are the shots.
+    unfreeze : int, default 0
+        Also train this many of the network's last blocks.
+    replace_classes : bool, default False
+        Keep only the classes of the data.
+    seed : int, default 0
+        The seed of a random draw, and of training with `unfreeze`.
+    device : str, default "auto"
+        Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
+    out : str or path, optional
+        A new folder for the model and its report. By default, one under `checkpoints/`.
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+        How to read `data`, as in `read`. What is unclear is read as the model's training data was.
+    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+        The other options of `read`.
+
+    Returns
+    -------
+    Finetuning
+        The new `recognizer`, and the scores `before` and `after`.
+
+    Examples
+    --------
+    >>> tuned = har_dl.finetune("model.safetensors", "me.csv", shots=5)
+    >>> tuned.before.accuracy, tuned.after.accuracy
     """
-    if (shots is not None and shots < 1) or unfreeze < 0 or seed < 0:
-        raise HarError("--shots must be 1 or more, and --unfreeze and --seed 0 or more.")
+    reading = reading_options(locals())
+    shots = None if shots is None else _whole_number("shots", shots, least=1)
+    unfreeze, seed = _whole_number("unfreeze", unfreeze, least=0), _whole_number("seed", seed, least=0)
     if draw not in ("earliest", "random"):
         raise HarError(f"Unknown draw '{draw}'. Choose from: earliest, random.")
     run_folder.check_unused(out)
     with collected_warnings() as warnings:
+        _warn_of_unused(shots, draw, unfreeze, seed)
         loaded, dataset = load_model_and_data(model, data, reading, device)
         base = as_neural(loaded, "Fine-tuning")
         began = time.perf_counter()
-        dataset, labels = _calibration_data(loaded, dataset, subject, replace_classes)
+        dataset, shown = _calibration_data(loaded, dataset, subject, replace_classes)
         tell_if_unfamiliar(loaded, dataset)
-        if not replace_classes and not set(labels) & set(base.classes) and len(labels) > 1:
+        if not replace_classes and not set(shown) & set(base.classes) and len(shown) > 1:
             log.warning(
                 f"No label is one of the model's classes ({listing(base.classes)}), so they replace them."
             )
             replace_classes = True
-        adapter = Adapter(base, dataset, labels, replace_classes)
+        adapter = Adapter(base, dataset, shown, replace_classes)
         episode = adapter.pool.episode(shots, seed if draw == "random" else None)
-        _tell_about_classes(adapter, episode, labels, shots, replace_classes)
+        _tell_about_classes(adapter, episode, shown, shots, replace_classes)
         support = adapter.support(episode)
         fitted, head = adapter.fit_head(support, head)
         adapted = Recognizer(adapter.adapted(episode, support, fitted, unfreeze, seed))
@@ -107,14 +160,27 @@ def finetune(
     return result
 
 
+def _whole_number(name: str, value: object, least: int) -> int:
+    if not isinstance(value, numbers.Real) or not float(value).is_integer() or float(value) < least:
+        raise HarError(f"{argument(name)} must be a whole number, {least} or more, and is {value!r}.")
+    return int(float(value))
+
+
+def _warn_of_unused(shots: int | None, draw: str, unfreeze: int, seed: int) -> None:
+    if shots is None and draw == "random":
+        log.warning("--draw is not used, because without --shots every window is taken.")
+    if seed and not unfreeze and (shots is None or draw != "random"):
+        log.warning("--seed is not used, because only a random draw of shots and --unfreeze depend on it.")
+
+
 def _calibration_data(
-    base: Recognizer, dataset: Dataset, subject: str | None, replace_classes: bool
+    base: Recognizer, dataset: Dataset, subject: Name | None, replace_classes: bool
 ) -> tuple[Dataset, list[str]]:
     card = base.card
     if subject is not None:
         if not dataset.subjects:
             raise HarError(f"'{dataset.name}' names no subjects, so it is all one person's. Drop --subject.")
-        dataset = dataset.of_subjects([str(subject)])
+        dataset = dataset.of_subjects(subject)
     elif len(dataset.subjects) > 1:
         log.warning(
             f"The data has {len(dataset.subjects)} subjects, and all calibrate. For one, give --subject."

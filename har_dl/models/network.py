@@ -10,11 +10,31 @@ Shapes = Mapping[str, tuple[int, int]]
 
 
 class Network(nn.Module):
-    """An embedding and a linear head, from `{sensor: [batch, time, channels]}` to logits.
+    """The base of the networks: an embedding and a linear head, from windows to logits.
 
-    A subclass is built as `Subclass(shapes, classes, **settings)`. Its keyword-only arguments, with
-    their annotations and defaults, are the `model.*` keys of a config. With `stacked` set, all sensors
-    are brought to one rate. `recipe` holds its own defaults for `epochs` and `training.*` keys.
+    A subclass is built as `Subclass(shapes, classes, **settings)`, sets `head`, and defines `embed`, which
+    takes `{sensor: [batch, samples, channels]}`. Its keyword-only arguments, with their annotations and
+    defaults, are the `model.*` keys of a config.
+
+    Attributes
+    ----------
+    head : torch.nn.Linear
+        From the embedding to the logits. Fine-tuning replaces it.
+    stacked : bool
+        Set it to have all sensors brought to one rate.
+    recipe : mapping
+        The network's own defaults for `epochs` and the `training.*` keys.
+
+    Examples
+    --------
+    >>> class Means(har_dl.Network):
+    ...     def __init__(self, shapes, classes):
+    ...         super().__init__()
+    ...         self.head = torch.nn.Linear(sum(channels for _, channels in shapes.values()), classes)
+    ...
+    ...     def embed(self, batch):
+    ...         return torch.cat([signal.mean(dim=1) for signal in batch.values()], dim=1)
+    >>> har_dl.train(model=Means)
     """
 
     stacked: ClassVar[bool] = False

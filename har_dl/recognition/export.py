@@ -18,7 +18,7 @@ from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError
 from har_dl.recognition.neural import NeuralBackend
 from har_dl.recognition.onnx_recurrent import with_onnx_recurrence
-from har_dl.recognition.recognizer import Recognizer, as_neural
+from har_dl.recognition.recognizer import Recognizer, as_neural, as_recognizer
 
 FORMAT = "har_dl.onnx"
 VERSION = 1
@@ -45,7 +45,24 @@ class _Exported(nn.Module):
 
 
 def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
-    """Write the model with its normalisation inside, check it against torch, and return its metadata."""
+    """Write a network as one ONNX file, with its normalisation inside, and check it against torch.
+
+    Parameters
+    ----------
+    model : Recognizer, str or path
+        A model, its file, or the folder of its run.
+    path : str or path
+        The file to write. Its name ends in `.onnx`.
+
+    Returns
+    -------
+    dict
+        The file's metadata: the classes, the window, and each sensor's unit, channels and rate.
+
+    Examples
+    --------
+    >>> har_dl.export("model.safetensors", "model.onnx")["classes"]
+    """
     if missing := [
         name for name in ("onnx", "onnxscript", "onnxruntime") if not importlib.util.find_spec(name)
     ]:
@@ -54,9 +71,8 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
         raise HarError(f"Exporting needs torch 2.8 or newer, and this is {torch.__version__}.")
     if Path(path).suffix.lower() != ".onnx":
         raise HarError(f"Cannot export to {path}. End the name with .onnx.")
-    backend = as_neural(
-        model if isinstance(model, Recognizer) else Recognizer.load(model, "cpu"), "Exporting"
-    )
+    recognizer = as_recognizer(model, "auto" if isinstance(model, Recognizer) else "cpu")
+    backend = as_neural(recognizer, "Exporting")
     module, metadata = _Exported(backend).eval(), _metadata(backend)
     batch = torch.export.Dim("batch")
     try:

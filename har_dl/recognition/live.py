@@ -1,7 +1,7 @@
 """Predictions from samples as they arrive."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from har_dl.data import clock
 from har_dl.data import units as kinds
 from har_dl.data.cleaning import gps_outliers
+from har_dl.data.names import Names, as_names
+from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
 from har_dl.recognition.live_sensor import LivePiece, LiveSensor
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.recognizer import Recognizer, as_recognizer
 from har_dl.recognition.smoothing import Smoother
 from har_dl.recognition.timeline import UNKNOWN, check_threshold
 from har_dl.windowing.resampling import Values
@@ -21,7 +23,12 @@ _WINDOWS_AT_ONCE = 64
 
 
 class Prediction(NamedTuple):
-    """One window. `probabilities` follow the model's classes."""
+    """One window of a live stream. `start` and `end` are seconds; `probabilities` follow the classes.
+
+    Examples
+    --------
+    >>> [prediction.activity for prediction in live.push(times, samples)]
+    """
 
     start: float
     end: float
@@ -31,32 +38,59 @@ class Prediction(NamedTuple):
 
 
 class LiveRecognizer:
-    """Gives the windows and probabilities that `predict` would give for the whole recording.
+    """Predictions from samples as they arrive: the very windows that `predict` gives for a whole recording.
 
-    Values are in SI units, unless `units` says otherwise, as in `{"acc": "g"}`. A model trained with
-    sensor dropout may be given only some `sensors`. A sensor that falls more than `max_wait` seconds
-    behind another has a gap there, which bounds the memory. `smooth` and `unknown_below` are those of
-    `predict`, but here smoothing can only look back. `dropped` counts samples that came too late.
+    Parameters
+    ----------
+    recognizer : Recognizer, str or path
+        A model, its file, or the folder of its run.
+    units : mapping of str to str, optional
+        The unit of each sensor's values, as in `{"acc": "g"}`. By default they are in SI units.
+    sensors : name or list of names, optional
+        The sensors that will be pushed. Only a model trained with sensor dropout can do without some.
+    smooth : float, optional
+        The seconds that an activity usually lasts. Giving it turns on smoothing, which looks only back.
+    unknown_below : float, optional
+        A window whose confidence is below this, from 0 to 1, is called `unknown`.
+    max_wait : float, default 3600
+        A sensor that falls this many seconds behind another has a gap there. This bounds the memory.
+
+    Attributes
+    ----------
+    dropped : int
+        The number of samples that came too late.
+
+    Examples
+    --------
+    >>> live = har_dl.LiveRecognizer(recognizer, units={"acc": "g"})
+    >>> for prediction in live.push(times, {"acc": acc, "gyro": gyro}):
+    ...     print(prediction.end, prediction.activity)
     """
 
     def __init__(
         self,
-        recognizer: Recognizer,
+        recognizer: Recognizer | StrPath,
         *,
         units: Mapping[str, str] | None = None,
-        sensors: Sequence[str] | None = None,
+        sensors: Names | None = None,
         smooth: float | None = None,
         unknown_below: float | None = None,
         max_wait: float = 3600.0,
     ) -> None:
-        self._recognizer, self._spec = recognizer, recognizer.card.inputs
+        self._recognizer = as_recognizer(recognizer)
+        self._spec, sensors = self._recognizer.card.inputs, [] if sensors is None else as_names(sensors)
         known = {sensor.name: sensor for sensor in self._spec.sensors}
-        for name in (*(units or ()), *(sensors or ())):
+        for name in (*(units or ()), *sensors):
             if name not in known:
                 raise unknown("sensor", name, known)
         self._used = [known[name] for name in known if not sensors or name in sensors]
         if len(self._used) < len(known) and not self._spec.optional_sensors:
             raise HarError(f"The model needs all of its sensors: {listing(known)}.")
+        convertible = [sensor.name for sensor in self._used if sensor.kind in kinds.UNITS]
+        if idle := [name for name in units or () if name not in convertible]:
+            log.warning(
+                f"The unit of {listing(idle)} is not used: that sensor is left out, or of no known kind."
+            )
         self._factors = {
             name: kinds.factor_to_si(known[name].kind, unit) for name, unit in (units or {}).items()
         }
@@ -70,10 +104,24 @@ class LiveRecognizer:
         self._reset()
 
     def push(self, times: ArrayLike, samples: Mapping[str, ArrayLike]) -> list[Prediction]:
-        """Add `[samples, channels]` for the sensors that share these `times`, in seconds.
+        """Add samples, and get the windows that they complete. If this raises an error, nothing was added.
 
-        Sensors on other clocks come in other calls. A row of NaN is a missing sample. If this raises an
-        error, nothing was added.
+        Parameters
+        ----------
+        times : array or float
+            The time of each sample, in seconds.
+        samples : mapping of str to array
+            `[samples, channels]` for each sensor that shares these times. Sensors on other clocks come in
+            other calls. A row of NaN is a missing sample.
+
+        Returns
+        -------
+        list of Prediction
+
+        Examples
+        --------
+        >>> live.push(0.02, {"acc": [0.1, 0.0, 9.8]})
+        []
         """
         stamps = np.atleast_1d(np.asarray(times, dtype=np.float64))
         checked = {name: self._checked(name, stamps, values) for name, values in samples.items()}
@@ -91,7 +139,16 @@ class LiveRecognizer:
         return self._predictions()
 
     def finish(self) -> list[Prediction]:
-        """The windows that were waiting for more samples. A new stream may then begin, at any time."""
+        """The windows that were waiting for more samples. A new stream may then begin, at any time.
+
+        Returns
+        -------
+        list of Prediction
+
+        Examples
+        --------
+        >>> predictions += live.finish()
+        """
         silent = [name for name, sensor in self._sensors.items() if not sensor.pieces and not self._count]
         until = max(
             (

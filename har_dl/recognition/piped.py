@@ -6,8 +6,9 @@ from io import BufferedIOBase
 import numpy as np
 
 from har_dl.messages import HarError, counted, log
+from har_dl.recognition.given_data import expectation_of
 from har_dl.recognition.live import LiveRecognizer, Prediction
-from har_dl.recognition.prediction import expectation_of, tell_if_unfamiliar
+from har_dl.recognition.prediction import tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.recognition.timeline import Timeline, merge_windows
 from har_dl.sources.options import ReadingOptions, checked
@@ -24,7 +25,7 @@ def predict_piped(
     unknown_below: float | None = None,
 ) -> Iterator[list[Prediction]]:
     spec = recognizer.card.inputs
-    table = LiveTable(file, checked(reading or {}), expectation_of(recognizer))
+    table = LiveTable(file, checked(reading or {}), expectation_of(recognizer.card))
     tell_about(table.head)
     tell_if_unfamiliar(recognizer, table.head)
     streams, matched = table.head.recordings[0].streams, match_streams(table.head.recordings[0], spec)

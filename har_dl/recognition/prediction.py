@@ -1,32 +1,71 @@
 """From a saved model and the user's files to timelines."""
 
-from typing import Unpack
+from collections.abc import Mapping, Sequence
 
 from har_dl.data.dataset import Dataset
 from har_dl.files import StrPath
 from har_dl.health.familiarity import warn_if_unfamiliar
 from har_dl.messages import HarError, counted, log
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.given_data import read_for
+from har_dl.recognition.recognizer import Recognizer, as_recognizer
 from har_dl.recognition.timeline import Timeline
-from har_dl.sources.options import Expectation, ReadingOptions, Trained, checked
-from har_dl.sources.reading import Sources, read_sources, tell_about
+from har_dl.sources.options import ReadingOptions, checked, reading_options
+from har_dl.sources.reading import Data
 
 
 def predict(
     model: Recognizer | StrPath,
-    data: Dataset | Sources,
+    data: Data,
     *,
     smooth: float | None = None,
     unknown_below: float | None = None,
     device: str = "auto",
-    **reading: Unpack[ReadingOptions],
+    format: str | None = None,
+    rate: float | None = None,
+    units: Mapping[str, str] | None = None,
+    pattern: str | None = None,
+    labels: StrPath | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    time_unit: str | None = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_line: int | None = None,
+    sign: str | None = None,
+    drop_duplicates: bool | None = None,
 ) -> list[Timeline]:
-    """A timeline for each recording in `data`.
+    """Find the activities in each recording. One that the model cannot read is left out with a warning.
 
-    `smooth` and `unknown_below` are those of `Recognizer.predict`, and `reading` the options of `read`.
-    A recording that the model cannot read is left out with a warning, unless all are.
+    Parameters
+    ----------
+    model : Recognizer, str or path
+        A model, its file, or the folder of its run.
+    data : Dataset, Recording, data frame, array or path
+        Anything that `read` takes. Labels in it are ignored.
+    smooth : float, optional
+        The seconds that an activity usually lasts. Giving it turns smoothing on.
+    unknown_below : float, optional
+        A window whose confidence is below this, from 0 to 1, is called `unknown`.
+    device : str, default "auto"
+        Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+        How to read `data`, as in `read`. What is unclear is read as the model's training data was.
+    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+        The other options of `read`.
+
+    Returns
+    -------
+    list of Timeline
+        One for each recording.
+
+    Examples
+    --------
+    >>> (timeline,) = har_dl.predict("model.safetensors", "walk.csv", smooth=30)
+    >>> timeline.to_frame()
     """
-    recognizer, dataset = load_model_and_data(model, data, reading, device)
+    recognizer, dataset = load_model_and_data(model, data, reading_options(locals()), device)
     tell_if_unfamiliar(recognizer, dataset)
     timelines, failures = [], []
     for recording in dataset.recordings:
@@ -42,23 +81,10 @@ def predict(
 
 
 def load_model_and_data(
-    model: Recognizer | StrPath, data: Dataset | Sources, reading: ReadingOptions, device: str = "auto"
+    model: Recognizer | StrPath, data: Data, reading: ReadingOptions, device: str = "auto"
 ) -> tuple[Recognizer, Dataset]:
-    stated = checked(reading)
-    recognizer = model if isinstance(model, Recognizer) else Recognizer.load(model, device)
-    if isinstance(data, Dataset):
-        return recognizer, data
-    dataset = read_sources(data, stated, expectation_of(recognizer))
-    tell_about(dataset)
-    return recognizer, dataset
-
-
-def expectation_of(recognizer: Recognizer) -> Expectation:
-    card = recognizer.card
-    sensors = {sensor.name: Trained(sensor.kind, sensor.recorded_unit) for sensor in card.inputs.sensors}
-    return Expectation(
-        sensors, [*card.classes, *(label for labels in card.merges.values() for label in labels)]
-    )
+    stated, recognizer = checked(reading), as_recognizer(model, device)
+    return recognizer, read_for(recognizer.card, data, stated)
 
 
 def tell_if_unfamiliar(recognizer: Recognizer, dataset: Dataset) -> None:

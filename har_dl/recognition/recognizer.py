@@ -1,19 +1,22 @@
 """A trained model, with all that it needs to read a new recording."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from har_dl.data.cleaning import without_gps_outliers
 from har_dl.data.recording import Recording
+from har_dl.devices import choose_device
 from har_dl.files import StrPath
-from har_dl.messages import HarError
+from har_dl.messages import HarError, listing, log
 from har_dl.models.network import Network
 from har_dl.recognition.backend import Backend
+from har_dl.recognition.checking import checked_batch
 from har_dl.recognition.loading import load_backend
 from har_dl.recognition.model_file import ModelCard, write_model_file
 from har_dl.recognition.neural import NeuralBackend
@@ -24,21 +27,59 @@ from har_dl.windowing.windows import Windows, no_window_fits, sliding_windows
 
 
 class Recognizer:
-    """A network or a classical model. Get one from `Recognizer.load` or from a run.
+    """A trained network or classical model. Get one from `Recognizer.load`, a run or `to_recognizer`.
 
-    `source` is the file that it was loaded from.
+    Attributes
+    ----------
+    classes : tuple of str
+        The activities, in the order of every row of probabilities.
+    shapes : dict
+        Each sensor's window as `(samples, channels)`.
+    network : torch.nn.Module
+        The network itself, not a copy. It takes normalised windows, and gives logits. A classical model
+        has a scikit-learn `pipeline` in its place.
+    source : Path or None
+        The file that it was loaded from.
+
+    Examples
+    --------
+    >>> recognizer = har_dl.Recognizer.load("checkpoints/my-run")
+    >>> recognizer.predict("walk.csv").to_frame()
     """
 
     def __init__(self, backend: Backend, source: Path | None = None) -> None:
         self.backend, self.source = backend, source
 
+    def __repr__(self) -> str:
+        spec = self.card.inputs
+        sensors = listing(f"{name} at {rate:.4g} Hz" for name, rate in spec.rates.items())
+        return (
+            f"Recognizer({self.card.model.name} on {self.device}; windows of {spec.seconds:g} s: {sensors}; "
+            f"classes: {listing(self.classes)})"
+        )
+
     @staticmethod
     def load(path: StrPath, device: str = "auto", *, network: str | type | None = None) -> "Recognizer":
-        """Open a saved model or a run's folder. Nothing in the file is run as code.
+        """Open a saved model. Nothing in the file is run as code.
 
-        A model trained with your own module needs that class, or its `module:Class`, as `network`.
+        Parameters
+        ----------
+        path : str or path
+            A model's file, or the folder of a run.
+        device : str, default "auto"
+            "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
+        network : type or str, optional
+            For a model trained with your own network: that class, or its `module:Class`.
+
+        Returns
+        -------
+        Recognizer
+
+        Examples
+        --------
+        >>> recognizer = har_dl.Recognizer.load("model.safetensors", "cpu")
         """
-        return Recognizer(load_backend(path, device, network), Path(path))
+        return Recognizer(load_backend(path, str(device), network), Path(path))
 
     @property
     def card(self) -> ModelCard:
@@ -49,54 +90,155 @@ class Recognizer:
         return self.backend.device
 
     @property
-    def network(self) -> Network:
-        return as_neural(self, "`network`").network
-
-    @property
-    def pipeline(self) -> Any:
-        if (pipeline := getattr(self.backend, "pipeline", None)) is None:
-            raise HarError(f"'{self.card.model.name}' is a network, so it has no pipeline. See `network`.")
-        return pipeline
-
-    @property
     def classes(self) -> tuple[str, ...]:
         return self.card.classes
 
-    def save(self, path: StrPath) -> None:
-        write_model_file(path, self.card, self.backend.weights())
-
-    def predict(
-        self, recording: Recording, *, smooth: float | None = None, unknown_below: float | None = None
-    ) -> Timeline:
-        """The activities in `recording`, which is resampled to the model's rates. Its labels are ignored.
-
-        `smooth` is the seconds that an activity usually lasts, and turns smoothing on. A window whose
-        confidence is below `unknown_below` is called `unknown`.
-        """
-        spec = self.card.inputs
-        if spec.clean.gps_outliers:
-            (recording,) = without_gps_outliers([recording])
-        streams = flatten([recording], spec)
-        windows = sliding_windows(streams)
-        if not len(windows):
-            raise no_window_fits(streams, f"'{recording.name}'")
-        probabilities = self.probabilities(windows)
-        if smooth is not None:
-            probabilities = Smoother(smooth, spec).smoothed(windows.times, probabilities)
-        segments = merge_windows(windows.times, spec.seconds, probabilities, self.classes, unknown_below)
-        return Timeline(recording.name, segments, self.classes, windows.times, probabilities)
+    @property
+    def shapes(self) -> dict[str, tuple[int, int]]:
+        return self.card.inputs.shapes
 
     @property
     def size(self) -> int:
         """The bytes that the model takes in memory."""
         return self.backend.size
 
-    def classify(self, batch: Mapping[str, NDArray[np.float32]]) -> NDArray[np.float32]:
-        """Probabilities for windows that are already cut, at the model's rates and in its units."""
-        return self.backend.classify(batch)
+    @property
+    def network(self) -> Network:
+        if not isinstance(self.backend, NeuralBackend):
+            raise HarError(
+                f"'{self.card.model.name}' is a classical model: it has a `pipeline`, and no network."
+            )
+        return self.backend.network
+
+    @property
+    def pipeline(self) -> Any:
+        if (pipeline := getattr(self.backend, "pipeline", None)) is None:
+            raise HarError(f"'{self.card.model.name}' is a network: it has a `network`, and no pipeline.")
+        return pipeline
+
+    def save(self, path: StrPath) -> None:
+        """Write the model, with all that prediction needs, to one file that holds no code.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> recognizer.save("model.safetensors")
+        """
+        write_model_file(path, self.card, self.backend.weights())
+
+    def predict(
+        self, recording: Recording | Any, *, smooth: float | None = None, unknown_below: float | None = None
+    ) -> Timeline:
+        """The activities in one recording, which is resampled to the model's rates. Its labels are ignored.
+
+        Parameters
+        ----------
+        recording : Recording, Dataset, data frame or path
+            Anything that `read` makes one recording of. For several, use `har_dl.predict`.
+        smooth : float, optional
+            The seconds that an activity usually lasts. Giving it turns smoothing on.
+        unknown_below : float, optional
+            A window whose confidence is below this, from 0 to 1, is called `unknown`.
+
+        Returns
+        -------
+        Timeline
+
+        Examples
+        --------
+        >>> recognizer.predict(frame, smooth=30).segments
+        """
+        spec, windows = self.card.inputs, self._windows_of(recording)
+        probabilities = self.probabilities(windows)
+        if smooth is not None:
+            probabilities = Smoother(float(smooth), spec).smoothed(windows.times, probabilities)
+        segments = merge_windows(windows.times, spec.seconds, probabilities, self.classes, unknown_below)
+        return Timeline(
+            windows.streams.recordings[0].name, segments, self.classes, windows.times, probabilities
+        )
+
+    def embed(self, recording: Recording | Any) -> NDArray[np.float32]:
+        """What the network makes of each window just before its last layer, as features for other uses.
+
+        Parameters
+        ----------
+        recording : Recording, Dataset, data frame or path
+            Anything that `read` makes one recording of.
+
+        Returns
+        -------
+        numpy.ndarray
+            `[windows, features]`. The rows match `predict(recording).window_starts`.
+
+        Examples
+        --------
+        >>> clusters = KMeans(5).fit_predict(recognizer.embed(recording))
+        """
+        return as_neural(self, "Embedding").embeddings(self._windows_of(recording)).numpy()
+
+    def classify(self, batch: Mapping[str, ArrayLike]) -> NDArray[np.float32]:
+        """Probabilities for windows that are already cut, at the model's rates and in SI units.
+
+        Parameters
+        ----------
+        batch : mapping of str to array
+            `[windows, samples, channels]` for each sensor, as `shapes` says. A model trained with sensor
+            dropout takes a sensor as absent if it is left out, or where its whole window is NaN.
+
+        Returns
+        -------
+        numpy.ndarray
+            `[windows, classes]`, with the columns in the order of `classes`.
+
+        Examples
+        --------
+        >>> recognizer.classify({"acc": acc[None, :128], "gyro": gyro[None, :128]})
+        """
+        checked = checked_batch(batch, self.card.inputs)
+        if not len(next(iter(checked.values()))):
+            return np.empty((0, len(self.classes)), np.float32)
+        probabilities = self.backend.classify(checked)
+        if len(broken := np.flatnonzero(~np.isfinite(probabilities).all(axis=1))):
+            raise HarError(
+                f"The model gives NaN for window {broken[0]}: "
+                "its values are far beyond any that it was trained on."
+            )
+        return probabilities
 
     def probabilities(self, windows: Windows) -> NDArray[np.float32]:
         return self.backend.probabilities(windows)
+
+    def _windows_of(self, recording: Recording | Any) -> Windows:
+        if not isinstance(recording, Recording):
+            from har_dl.recognition.given_data import one_recording  # the readers are slow to import
+
+            recording = one_recording(self.card, recording)
+        if self.card.inputs.clean.gps_outliers:
+            (recording,) = without_gps_outliers([recording])
+        streams = flatten([recording], self.card.inputs)
+        if not len(windows := sliding_windows(streams)):
+            raise no_window_fits(streams, f"'{recording.name}'")
+        return windows
+
+
+def as_recognizer(model: Recognizer | StrPath, device: str = "auto") -> Recognizer:
+    if isinstance(model, str | os.PathLike):
+        return Recognizer.load(model, device)
+    if not isinstance(model, Recognizer):
+        raise HarError(
+            f"The model must be a Recognizer or the path of a saved one, and is a {type(model).__name__}. "
+            "A run has one as `recognizer`, and `to_recognizer` makes one of a network that you trained."
+        )
+    if device != "auto" and choose_device(str(device)) != model.device:
+        log.warning(
+            f"`device=` is not used, because the Recognizer is already loaded on {model.device}. "
+            "Give the device to Recognizer.load."
+        )
+    return model
 
 
 def as_neural(recognizer: Recognizer, purpose: str) -> NeuralBackend:

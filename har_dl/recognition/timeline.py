@@ -1,17 +1,21 @@
 """Per-window probabilities, to stretches of one activity."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data.clock import Times
 from har_dl.files import StrPath, write_csv
-from har_dl.messages import HarError
+from har_dl.messages import HarError, counted, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 UNKNOWN = "unknown"
 
@@ -29,7 +33,23 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """What one recording shows. `probabilities` has a row per window and a column per class."""
+    """The activities of one recording, as `predict` found them.
+
+    Attributes
+    ----------
+    recording : str
+        The recording's name.
+    segments : list of Segment
+        Each stretch of one activity, as `(start, end, activity, confidence)`.
+    classes : tuple of str
+        The names of the columns of `probabilities`.
+    window_starts, probabilities : numpy.ndarray
+        Each window's start in seconds, and its probabilities `[windows, classes]`.
+
+    Examples
+    --------
+    >>> recognizer.predict(recording).segments[0].activity
+    """
 
     recording: str
     segments: list[Segment]
@@ -37,7 +57,42 @@ class Timeline:
     window_starts: Times = field(repr=False)
     probabilities: NDArray[np.float32] = field(repr=False)
 
+    def __repr__(self) -> str:
+        seconds: dict[str, float] = defaultdict(float)
+        for start, end, activity, _ in self.segments:
+            seconds[activity] += end - start
+        longest = sorted(seconds, key=seconds.__getitem__, reverse=True)
+        shares = listing((f"{name} {seconds[name]:.0f} s" for name in longest), 6)
+        return f"Timeline('{self.recording}', {counted(len(self.segments), 'segment')}: {shares})"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row per segment.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `start`, `end`, `activity` and `confidence`.
+
+        Examples
+        --------
+        >>> timeline.to_frame().query("confidence > 0.8")
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self.segments, columns=Segment._fields)
+
     def to_csv(self, path: StrPath) -> None:
+        """Write a row per segment.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An earlier timeline there is replaced; any other file is not.
+
+        Examples
+        --------
+        >>> timeline.to_csv("timeline.csv")
+        """
         check_timeline_path(path)
         write_csv(path, timeline_rows([self]))
 

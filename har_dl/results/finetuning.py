@@ -1,20 +1,42 @@
 """What `finetune` returns, and what `crossval` measures of it."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from har_dl.messages import counted
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results import REPORT_NAME
 from har_dl.results.scores import Scores, SubjectScores
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(frozen=True)
 class Finetuning:
-    """`before` and `after` are on the same windows, and None if all the data calibrated."""
+    """What `finetune` returns.
+
+    Attributes
+    ----------
+    recognizer : Recognizer
+        The adapted model, which is saved as the file `model`.
+    before, after : Scores or None
+        Of the old and the new model, on the same windows. They are None if no `shots` were given.
+    head : str
+        How the last layer was fitted.
+    shots : dict
+        The number of windows that it learned from, for each class.
+
+    Examples
+    --------
+    >>> tuned = har_dl.finetune(recognizer, "me.csv", shots=5)
+    >>> tuned.after.accuracy - tuned.before.accuracy
+    """
 
     recognizer: Recognizer = field(repr=False)
     before: Scores | None
@@ -26,6 +48,13 @@ class Finetuning:
     warnings: list[str]
     folder: Path
 
+    def __repr__(self) -> str:
+        gain = "not scored"
+        if self.before and self.after:
+            gain = f"accuracy {self.before.accuracy:.1%} -> {self.after.accuracy:.1%}"
+        shots = counted(sum(self.shots.values()), "shot")
+        return f"Finetuning({gain}; {self.head} head on {shots}; folder: {self.folder})"
+
     @property
     def model(self) -> Path:
         return self.folder / FILE_NAME
@@ -33,6 +62,28 @@ class Finetuning:
     @property
     def report(self) -> Path:
         return self.folder / REPORT_NAME
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row per class.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `label`, `shots`, the scored `windows`, `f1_before` and `f1_after`. A class
+            with no scored window has NaN for its scores.
+
+        Examples
+        --------
+        >>> tuned.to_frame().query("f1_after < f1_before")
+        """
+        import pandas as pd
+
+        rows = []
+        for name, shots in self.shots.items():
+            before, after = (each.per_class[name] if each else None for each in (self.before, self.after))
+            scored = (after.windows, before.f1, after.f1) if before and after and after.windows else None
+            rows.append((name, shots, *(scored or (0, math.nan, math.nan))))
+        return pd.DataFrame(rows, columns=["label", "shots", "windows", "f1_before", "f1_after"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data.excerpts import original_of
-from har_dl.messages import natural_order
+from har_dl.messages import counted, listing, natural_order
 from har_dl.windowing.windows import Windows
 
 if TYPE_CHECKING:
@@ -29,6 +29,13 @@ class Predictions:
     recordings: NDArray[np.object_]
     starts: NDArray[np.float64]
     ends: NDArray[np.float64]
+
+    def __repr__(self) -> str:
+        people = counted(len(set(self.subjects) - {None}), "subject")
+        return (
+            f"Predictions({counted(len(self.truth), 'window')} of {people}, "
+            f"{np.mean(self.truth == self.predicted):.1%} right; classes: {listing(self.classes)})"
+        )
 
     @property
     def predicted(self) -> NDArray[np.int64]:

@@ -31,6 +31,10 @@ class Scores:
 
     `kappa` and `roc_auc` are None where the truth has a single class. `confusion` has a row per true
     class and a column per predicted one, both in the order of `per_class`.
+
+    Examples
+    --------
+    >>> run.scores.accuracy, run.scores.per_class["walk"].f1, run.scores.per_subject["9"].accuracy
     """
 
     accuracy: float
@@ -43,6 +47,9 @@ class Scores:
     per_class: dict[str, ClassScores] = field(repr=False)
     per_subject: dict[str, SubjectScores] = field(repr=False)
     confusion: list[list[int]] = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"Scores(accuracy={self.accuracy:.4f}, macro_f1={self.macro_f1:.4f}, windows={self.windows})"
 
 
 def compute_scores(predictions: Predictions) -> Scores:

@@ -1,5 +1,6 @@
 """Numpy arrays to a data set: one long stream, or windows that are already cut."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -34,19 +35,54 @@ def from_arrays(
     channels: Sequence[str] | None = None,
     units: Mapping[str, str] | None = None,
 ) -> Dataset:
-    """A data set from a stream `[samples, channels]`, or from windows `[windows, samples, channels]`.
+    """A data set from arrays: one long stream, or windows that are already cut.
 
-    Windows may also be `[windows, channels, samples]`, or a list of arrays of different lengths. `labels`
-    and `subjects` have one entry for each sample or window, or one for all. `channels` are named as a
-    table's columns, such as `acc_x`, and `times` are in seconds.
+    Parameters
+    ----------
+    values : array, data frame or list of arrays
+        A stream `[samples, channels]`, or windows `[windows, samples, channels]`. Windows may also be
+        `[windows, channels, samples]`, or a list of arrays of different lengths.
+    labels : array or scalar, optional
+        The activity of each sample or window, or one for all.
+    subjects : array or scalar, optional
+        The person of each sample or window, or one for all.
+    rate : float, optional
+        Samples a second.
+    times : array, optional
+        The time of each sample of a stream, in seconds or as datetimes, in place of `rate`.
+    channels : list of str, optional
+        A name for each channel, as a table's columns have: `acc_x`, `gyro_z` and so on. The names tell
+        the sensors and their kinds. A data frame's own names are the default.
+    units : mapping of str to str, optional
+        The unit of each sensor, as in `{"acc": "g"}`. By default it is told from the values.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> har_dl.from_arrays(X, labels=y, subjects=people, rate=50, channels=["acc_x", "acc_y", "acc_z"])
     """
     named = getattr(values, "columns", None) if channels is None else channels
     columns = named if named is None or isinstance(named, str) else [str(each) for each in named]
     stated = checked({"rate": rate, "units": units, "columns": columns, "time_unit": "s"})
+    return read_bare_array(values, stated, Expectation(), labels, subjects, times)
+
+
+def read_bare_array(
+    values: Any,
+    stated: ReadingConfig,
+    expected: Expectation,
+    labels: ArrayLike | None = None,
+    subjects: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+) -> Dataset:
+    """Arrays that come from no file."""
+    if isinstance(stated.columns, dict) and stated.columns:
+        raise HarError("An array's columns have no names to replace. Give a list with a name for each.")
     remarks = Remarks()
-    dataset = read_arrays(
-        Origin(Path("arrays")), values, labels, subjects, times, stated, Expectation(), remarks
-    )
+    dataset = read_arrays(Origin(Path("arrays")), values, labels, subjects, times, stated, expected, remarks)
     return with_names_tidied(replace(dataset, notes=remarks.notes, warnings=remarks.doubts))
 
 
@@ -160,5 +196,11 @@ def _column(given: ArrayLike, role: str, count: int, what: str) -> pl.Series:
         texts = [
             each.decode(errors="replace") if isinstance(each, bytes) else each for each in array.tolist()
         ]
-        return pl.Series([None if each is None else str(each) for each in texts], dtype=pl.String)
+        return pl.Series([None if _is_missing(each) else str(each) for each in texts], dtype=pl.String)
     return pl.Series(array.astype("datetime64[ns]") if array.dtype.kind == "M" else array)
+
+
+def _is_missing(value: object) -> bool:
+    """pandas marks a missing text as NaN, NA or NaT."""
+    nan = isinstance(value, float) and math.isnan(value)
+    return nan or value is None or type(value).__name__ in ("NAType", "NaTType")

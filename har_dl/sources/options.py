@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, cast
 
 from har_dl.config import ReadingConfig
 from har_dl.config_loading import plain, read_yaml, validated
@@ -48,7 +48,17 @@ def checked(options: Mapping[str, Any]) -> ReadingConfig:
     for name in options:
         if name not in ReadingConfig.model_fields:
             raise TypeError(str(unknown("argument", name, ReadingConfig.model_fields)))
-    return validated(ReadingConfig, {key: plain(each) for key, each in options.items() if each is not None})
+    return validated(ReadingConfig, {key: _plain(each) for key, each in options.items() if each is not None})
+
+
+def reading_options(arguments: Mapping[str, Any]) -> ReadingOptions:
+    """Those among a function's `locals()`. Public functions spell them out, for editors to show."""
+    return cast(ReadingOptions, {name: arguments[name] for name in ReadingConfig.model_fields})
+
+
+def _plain(value: Any) -> Any:
+    """numpy's arrays and scalars and pandas' indexes have `tolist`."""
+    return plain(value.tolist() if hasattr(value, "tolist") else value)
 
 
 def described_in(file: Path) -> dict[str, Any]:

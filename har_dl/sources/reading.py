@@ -1,12 +1,14 @@
 """Whatever the user names, to a data set."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
+
+import numpy as np
 
 from har_dl.config import ReadingConfig
 from har_dl.data.dataset import Dataset
@@ -18,9 +20,10 @@ from har_dl.health.duplicates import without_copies
 from har_dl.messages import HarError, argument, listing, log, unknown
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, unpacked
+from har_dl.sources.arrays import read_bare_array
 from har_dl.sources.finding import own_files
 from har_dl.sources.formats import FORMATS, PUBLIC_DATASETS, TABLE
-from har_dl.sources.options import Expectation, ReadingOptions, checked
+from har_dl.sources.options import Expectation, checked, reading_options
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin, Pattern
 from har_dl.sources.tables.reader import TableReader, with_labels_from
@@ -33,15 +36,80 @@ Sources = StrPath | Sequence[StrPath]
 Data = Dataset | Recording | Sources | Any
 
 _FOR_ANY_DATA = {"format", "labels", "drop_duplicates", "dates", "timezone"}
+_FOR_FILES_ONLY = {"format", "encoding", "separator", "header_line"}
+_NOT_FOR_ARRAYS = _FOR_FILES_ONLY | {"pattern", "labels", "dates", "timezone", "decimal", "drop_duplicates"}
 
 
-def read(source: Sources | Any, **options: Unpack[ReadingOptions]) -> Dataset:
-    """Read a store, a public data set's name, files, folders and archives, or a data frame.
+def read(
+    source: Data,
+    *,
+    format: str | None = None,
+    rate: float | None = None,
+    units: Mapping[str, str] | None = None,
+    pattern: str | None = None,
+    labels: StrPath | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    time_unit: str | None = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_line: int | None = None,
+    sign: str | None = None,
+    drop_duplicates: bool | None = None,
+) -> Dataset:
+    """Read sensor data. Whatever you do not state is detected, and the result's `notes` say what was.
 
-    `options` are the command line's flags for reading, such as `rate=50`, `units={"gyro": "deg/s"}` or
-    `pattern="{subject}/{label}.csv"`. Whatever is not stated is detected.
+    Parameters
+    ----------
+    source : str, path, data frame, array, or a list of paths or of frames
+        A store, the name of a public data set, a file, folder or archive, or a pandas or polars frame. A
+        pandas index counts as a column if it has a name or holds times. An array is `[samples, channels]`,
+        and needs `rate` and `columns`; `from_arrays` also takes its labels. A `Dataset` or a `Recording`
+        is passed through.
+    format : str, optional
+        One of `available()["formats"]`.
+    rate : float, optional
+        Samples a second, for data with no column of times.
+    units : mapping of str to str, optional
+        The unit of each sensor, as in `{"acc": "g", "gyro": "deg/s"}`.
+    pattern : str, optional
+        What the files' paths tell, as in `"{subject}/{label}.csv"`.
+    labels : str or path, optional
+        A table of labelled intervals, with a start, an end and a label in each row.
+    columns : mapping or list of str, optional
+        New names for some columns, as in `{"ax": "acc_x"}`, or a name for every column. `"-"` skips one.
+    time_unit : {"s", "ms", "us", "ns"}, optional
+        The unit of a column of times that are plain numbers.
+    dates : {"day-first", "month-first"}, optional
+        How to read a date such as 03/04/2024.
+    timezone : str, optional
+        The zone of times that name none, as in `"Europe/Madrid"`.
+    encoding : str, optional
+        The encoding of text files, as in `"cp1252"`.
+    separator : {",", ";", "|", "tab", "space"}, optional
+        What stands between the columns of text files.
+    decimal : {"point", "comma"}, optional
+        The decimal mark of text files.
+    header_line : int, optional
+        The line that names the columns, counted from 1, or 0 if none does.
+    sign : {"android", "apple"}, optional
+        Whose sign the acceleration has. Apple's is turned to Android's.
+    drop_duplicates : bool, optional
+        Leave out recordings that are copies of others.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> har_dl.read("watch")
+    >>> har_dl.read(frame, units={"acc": "g"})
+    >>> har_dl.read("recordings/", pattern="{subject}/{label}.csv", rate=50)
     """
-    return read_sources(source, checked(options))
+    return _as_dataset(source, checked(reading_options(locals())), None)
 
 
 def in_memory(data: Data) -> bool:
@@ -63,13 +131,14 @@ def as_dataset(
 
 
 def _as_dataset(data: Data, stated: ReadingConfig, expected: Expectation | None) -> Dataset:
+    if isinstance(data, np.ndarray) and data.dtype.kind in "fiu":
+        _warn_of_unused(stated, _NOT_FOR_ARRAYS, "an array has only values")
+        return read_bare_array(data, stated, expected or Expectation())
     if not in_memory(data):
         return read_sources(data, stated, expected)
-    given = stated.model_dump(
-        include=set(ReadingConfig.model_fields) - {"drop_duplicates"}, exclude_defaults=True
+    _warn_of_unused(
+        stated, set(ReadingConfig.model_fields) - {"drop_duplicates"}, "this data is already read"
     )
-    if given:
-        log.warning(f"Not used, because this data is already read: {listing(map(argument, given))}.")
     dataset = data if isinstance(data, Dataset) else Dataset(data)  # type: ignore[arg-type]
     return without_copies(dataset) if stated.drop_duplicates else dataset
 
@@ -79,11 +148,13 @@ def read_sources(
 ) -> Dataset:
     if stated.format is not None and stated.format not in FORMATS:
         raise unknown("format", stated.format, FORMATS)
-    sources: list[Any] = list(source) if isinstance(source, Iterator | list | tuple | set) else [source]
+    several = isinstance(source, Iterator | list | tuple | set) or _is_array_of_paths(source)
+    sources: list[Any] = list(source) if several else [source]  # type: ignore[arg-type]
     expected, remarks = expected or Expectation(), Remarks()
     if all(isinstance(each, str | os.PathLike) for each in sources):
         dataset = _read_paths(sources, stated, expected, remarks)
     elif all(map(is_frame, sources)):
+        _warn_of_unused(stated, _FOR_FILES_ONLY, "a data frame is no file")
         reader = TableReader(stated, expected, remarks)
         frames = [
             (Origin(Path(f"frame{n}")), partial(frame_table, each)) for n, each in enumerate(sources, 1)
@@ -96,6 +167,15 @@ def read_sources(
     )
     dataset = with_names_tidied(dataset, expected.labels)
     return without_copies(dataset) if stated.drop_duplicates else dataset
+
+
+def _is_array_of_paths(source: object) -> bool:
+    return isinstance(source, np.ndarray) and source.ndim == 1 and source.dtype.kind in "UO"
+
+
+def _warn_of_unused(stated: ReadingConfig, unused: set[str], reason: str) -> None:
+    if given := stated.model_dump(include=unused, exclude_defaults=True):
+        log.warning(f"Not used, because {reason}: {listing(map(argument, given))}.")
 
 
 def _read_paths(

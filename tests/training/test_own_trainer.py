@@ -59,9 +59,7 @@ def test_a_module_trained_in_a_plain_trainer_becomes_a_recognizer_like_any_other
     assert (run.protocol, list(run.scores.per_subject)) == ("unseen-subjects", ["4"])
     assert run.scores.accuracy == pytest.approx(tested["test/accuracy"]) and run.scores.accuracy > 0.9
     assert recognizer.card.temperature != 1
-    assert (
-        har_dl.finetune(recognizer, har_dl.Dataset(session("9")), shots=2, out="tuned").after.accuracy > 0.9
-    )
+    assert har_dl.finetune(recognizer, session("9"), shots=2, out="tuned").after.accuracy > 0.9
     streams = session("9").streams
     live = har_dl.LiveRecognizer(recognizer)
     found = (
