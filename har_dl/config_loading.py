@@ -3,10 +3,11 @@
 import difflib
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, KeysView, Mapping, ValuesView
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 import yaml
 from pydantic import BaseModel, ValidationError
 
@@ -49,13 +50,22 @@ class _TextLoader(yaml.SafeLoader):
 
 
 def load_config(
-    source: StrPath | Mapping[str, Any] | None = None, overrides: Mapping[str, Any] | None = None
+    source: StrPath | Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> Config:
-    """Check a YAML file or a mapping, with `overrides` laid over it. Keys may be dotted in both."""
+    """Check a YAML file or a mapping, with `overrides` laid over it. Keys may be dotted in both.
+
+    `names` has, for a key that an argument set, what an error should call it.
+    """
+    if not isinstance(source, str | os.PathLike | Mapping | None):
+        raise HarError(
+            f"A config is a YAML file or a mapping, not a {type(source).__name__}. Data goes in --data."
+        )
     settings: dict[str, Any] = {}
     _merge(settings, source if isinstance(source, Mapping) else read_yaml(Path(source)) if source else {})
     _merge(settings, overrides or {})
-    return validated(Config, settings)
+    return validated(Config, settings, names=names)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -69,7 +79,12 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
-def validated(schema: type[Schema], settings: Mapping[str, Any], prefix: str = "") -> Schema:
+def validated(
+    schema: type[Schema],
+    settings: Mapping[str, Any],
+    prefix: str = "",
+    names: Mapping[str, str] | None = None,
+) -> Schema:
     try:
         return schema.model_validate(settings)
     except ValidationError as error:
@@ -87,7 +102,9 @@ def validated(schema: type[Schema], settings: Mapping[str, Any], prefix: str = "
                 inside = [known for known in keys if known.startswith(f"{key}.")]
                 problems.append(f"Config key '{key}' is a section. Set one of: {listing(inside)}.")
             else:
-                problems.append(f"Config key '{key}' cannot be {problem['input']!r}: {problem['msg']}.")
+                named = (name for own, name in (names or {}).items() if f"{key}.".startswith(f"{own}."))
+                what = next(named, f"Config key '{key}'")
+                problems.append(f"{what} cannot be {problem['input']!r}: {problem['msg']}.")
         raise HarError("\n".join(problems)) from None
 
 
@@ -153,11 +170,30 @@ def full_key(key: str) -> str:
     return ".".join(path_of(key))
 
 
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """`settings` with each nested or short key written out in full."""
+    flat: dict[str, Any] = {}
+    for name, value in settings.items():
+        key = f"{prefix}{name}"
+        flat |= flattened(value, f"{key}.") if isinstance(value, Mapping) else {full_key(key): value}
+    return flat
+
+
 def plain(value: Any) -> Any:
-    if isinstance(value, list | tuple):
+    """`value` with Python's own lists, numbers and text in place of arrays, columns, scalars and paths."""
+    if isinstance(value, np.generic):
+        # By way of its text, so that a float32 of 0.1 stays 0.1.
+        return float(str(value)) if isinstance(value, np.floating) else value.item()
+    if isinstance(value, np.ndarray):
+        return [plain(each) for each in value] if value.ndim else plain(value[()])
+    if isinstance(value, list | tuple | range | Iterator | KeysView | ValuesView):
         return [plain(each) for each in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(plain, value), key=str)
     if isinstance(value, Mapping):
-        return {key: plain(each) for key, each in value.items()}
+        return {plain(key): plain(each) for key, each in value.items()}
+    if type(value).__module__.startswith(("pandas", "polars")) and len(getattr(value, "shape", ())) == 1:
+        return [plain(each) for each in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -3,6 +3,7 @@
 import difflib
 import logging
 import re
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -123,6 +124,31 @@ def collected_warnings(alone: bool = False) -> Iterator[list[str]]:
         yield seen
     finally:
         log.removeFilter(first_time)
+
+
+@contextmanager
+def showing_progress(shown: bool = True) -> Iterator[None]:
+    """Let progress through where logging was never set up for it, as in a notebook or a plain script."""
+    level, unheard = log.level, not log.hasHandlers()
+    # Some notebooks come with a handler of their own, which is then no choice of the user's.
+    if not shown or not (unheard or "ipykernel" in sys.modules):
+        yield
+        return
+    handler = logging.StreamHandler()
+    handler.setFormatter(_WarningsMarked())
+    if unheard:
+        log.addHandler(handler)
+    log.setLevel(level or logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+class _WarningsMarked(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno == logging.WARNING else "") + record.getMessage()
 
 
 def reason_of(error: BaseException) -> str:

@@ -34,7 +34,7 @@ def time_ratio() -> float:
         fold, times = run.folds[0], []
         for subject in fold.split.test:
             began = time.perf_counter()
-            har_dl.finetune(fold.model, "watch", subject=subject, shots=5, out=f"{scratch}/{subject}")
+            har_dl.finetune(f"{scratch}/base", "watch", subject=subject, shots=5, out=f"{scratch}/{subject}")
             times.append(time.perf_counter() - began)
     print(f"\nTraining on watch: {fold.fit.seconds:.1f} s. Fine-tuning: {max(times):.2f} s at most.")
     return max(times) / fold.fit.seconds

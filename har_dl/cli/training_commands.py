@@ -35,9 +35,7 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
         from har_dl.config import split_at_commas
         from har_dl.config_loading import parse_assignments
 
-        keys: dict[str, object] = {f"data.{key}": value for key, value in reading.items()}
-        keys["model.features"] = features
-        keys["personalize.shots"] = "1,2,5,10,20" if personalize else None
+        keys = {"model.features": features, "personalize.shots": "1,2,5,10,20" if personalize else None}
         run = getattr(har_dl, name)(
             config,
             data=data,
@@ -55,6 +53,7 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
             out=out,
             settings={key: value for key, value in keys.items() if value is not None}
             | parse_assignments(settings or ()),
+            **reading,
         )
         from har_dl.training.distributed import torchrun_world
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from har_dl.config import Config, ModelConfig
-from har_dl.config_loading import load_config
+from har_dl.config_loading import full_key, load_config
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.settings import with_data_defaults
@@ -13,6 +13,9 @@ from har_dl.messages import quietly
 from har_dl.models.registry import resolve_model, setting_names, with_recipe
 from har_dl.splits.parts import Role, Split
 from har_dl.splits.protocols import PROTOCOLS
+
+# What a config has as its source where the data was a Dataset or frames.
+IN_MEMORY = "(a Dataset in memory)"
 
 
 @dataclass(frozen=True)
@@ -87,3 +90,17 @@ def resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str]
 def varied_keys(config: Config) -> set[str]:
     """The keys that a search or a comparison varies."""
     return {*config.search.space, *config.compare.vary}
+
+
+def models_of(config: Config) -> list[str]:
+    """The names of all the models that the work may fit."""
+    searched = [
+        each.values or [] for key, each in config.search.space.items() if full_key(key) == "model.name"
+    ]
+    compared = [
+        entry if isinstance(entry, str) else entry.get("name", entry.get("model.name", config.model.name))
+        for entry in config.compare.models
+    ]
+    varied = [values for key, values in config.compare.vary.items() if full_key(key) == "model.name"]
+    names = [*compared, *(name for values in (*searched, *varied) for name in values)]
+    return list(dict.fromkeys(map(str, names))) or [config.model.name]

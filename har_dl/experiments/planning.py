@@ -2,26 +2,30 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from har_dl.config import Config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.selection import check_has_labels, with_sensors
-from har_dl.experiments.plan import Plan, model_of, resolved, varied_keys
+from har_dl.experiments.plan import IN_MEMORY, Plan, model_of, resolved, varied_keys
 from har_dl.experiments.splitting import choose_protocol, split_data, usable_data
 from har_dl.health.duplicates import without_copies
 from har_dl.health.threats import threats
 from har_dl.messages import HarError, listing, log, unknown
 from har_dl.models.registry import input_needs, is_classical, resolve_model
 from har_dl.sources.formats import PUBLIC_DATASETS
-from har_dl.sources.reading import Sources, read_sources, tell_about
+from har_dl.sources.reading import read_sources, tell_about
 from har_dl.splits.protocols import PROTOCOLS, find_protocol
 from har_dl.training.distributed import World
 
 
-def make_plan(config: Config, data: Dataset | Sources | None, command: str) -> Plan:
-    """`data` counts only if it is a data set in memory; otherwise the config names the source."""
-    single_split, reads_test = command in ("train", "search"), command != "search"
+def make_plan(config: Config, data: Dataset | list[Any] | None, command: str, test: bool = True) -> Plan:
+    """`data` is a Dataset or frames, or None if the config names the source.
+
+    A search, and a run without `test`, is planned without the samples of its test subjects.
+    """
+    single_split, reads_test = command in ("train", "search"), test and command != "search"
     _check_settings(config, command, single_split)
     dataset, config = _read(data, config)
     dataset = _selected(dataset, config)
@@ -57,15 +61,21 @@ def _check_settings(config: Config, command: str, single_split: bool) -> None:
     World(0, config.devices, 0, config.devices).device(config.device)
 
 
-def _read(data: Dataset | Sources | None, config: Config) -> tuple[Dataset, Config]:
+def _read(data: Dataset | list[Any] | None, config: Config) -> tuple[Dataset, Config]:
     """The data, and `config` with paths that hold from any folder."""
-    if not isinstance(data, Dataset):
-        how = config.data
-        data = read_sources(how.source, how)
-        config = config.updated("data", source=[_absolute(each) for each in how.source])
+    how = config.data
+    if isinstance(data, Dataset):
+        data = without_copies(data) if how.drop_duplicates else data
+    elif data is None and IN_MEMORY in how.source:
+        raise HarError(
+            "This config is of a run on data in memory, so it names no data to read. Give the same data "
+            "again with --data. To keep a Dataset as a file, use har_dl.write_store."
+        )
+    else:
+        if data is None:
+            config = config.updated("data", source=[_absolute(each) for each in how.source])
         config = config.updated("data", labels=_absolute(how.labels)) if how.labels else config
-    elif config.data.drop_duplicates:
-        data = without_copies(data)
+        data = read_sources(how.source if data is None else data, how)
     tell_about(data)
     return data, config
 

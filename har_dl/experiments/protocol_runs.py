@@ -1,8 +1,9 @@
 """Fitting on each split of a plan, and scoring on its test data."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from har_dl.experiments.ddp_launch import fit_split
 from har_dl.experiments.identity import data_digest, settings_that_matter
 from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.plan import Plan
-from har_dl.experiments.scoring import predict_labelled
+from har_dl.experiments.scoring import predict_known, predict_labelled
 from har_dl.files import read_json, write_json
 from har_dl.messages import listing, log
 from har_dl.models.registry import is_classical
@@ -24,7 +25,6 @@ from har_dl.results.run import Fold, Run
 from har_dl.results.scores import compute_scores
 from har_dl.splits.parts import Split
 from har_dl.splits.protocols import PROTOCOLS
-from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.epoch_loop import FitContext
 
 _FINISHED = "finished.json"
@@ -37,42 +37,27 @@ def run_plan(
     plan: Plan,
     command: str,
     warnings: list[str],
-    progress: bool,
-    world: World = SINGLE_PROCESS,
+    context: FitContext,
     choose: Chooser | None = None,
+    test: bool = True,
 ) -> Run:
     """Under torchrun every rank comes here and gets the run, but only the first scores and writes."""
-    config, dataset = plan.config, plan.dataset
-    title = f"{dataset.name}-{Path(config.model.name).name}" + ("" if command == "train" else f"-{command}")
-    settings = config.model_dump(exclude={"out", "compare"} if choose else {"out", "search", "compare"})
+    world, dataset = context.world, plan.dataset
     with ExitStack() as stack:
-
-        def open_folder() -> Path:
-            identity = settings_that_matter(config, searches=bool(choose))
-            identity |= {"command": command, "devices": max(world.size, config.devices)}
-            identity["recordings"] = data_digest(
-                dataset, plan.unread_subjects(plan.splits[0]) if command == "train" else ()
-            )
-            return stack.enter_context(run_folder.run_folder(config.out, title, settings, identity))
-
-        folder = world.from_rank_zero(open_folder)
+        folder = None
+        if test or plan.config.out:
+            claim = partial(_claimed_folder, plan, command, world.size, searches=bool(choose))
+            folder = world.from_rank_zero(lambda: stack.enter_context(claim()))
         folds, parts = [], []
         for number, split in enumerate(plan.splits, start=1):
-            home = folder if command == "train" else folder / run_folder.FOLDS_NAME / str(number)
             if command != "train":
                 log.info(f"Fold {number} of {len(plan.splits)}")
-            chosen = choose(plan, split, home) if choose else {}
-            logs, checkpoints = (
-                home / run_folder.TENSORBOARD_NAME,
-                folder / run_folder.RESUME_NAME / str(number),
-            )
-            context = FitContext(logs, checkpoints, progress, world)
-            fold, predictions = _run_fold(plan.varied(chosen) if chosen else plan, split, home, context)
-            folds.append(
-                replace(fold, chosen={key: value for key, value in chosen.items() if value is not None})
-            )
-            parts.append(predictions)
-        predictions = pooled(parts)
+            home, own = _place_of_fold(folder, number, command, context)
+            chosen = choose(plan, split, home) if choose and home else {}
+            fold, predictions = _run_fold(plan, split, chosen, home, own, test)
+            folds.append(fold)
+            parts += [predictions] if predictions else []
+        predictions = pooled(parts) if test else None
         run = Run(
             command=command,
             protocol=plan.protocol,
@@ -80,24 +65,64 @@ def run_plan(
             mixes_subjects=plan.mixes_subjects,
             data=dataset.name,
             credit=dataset.credit,
-            scores=compute_scores(predictions),
+            scores=compute_scores(predictions) if predictions else None,
             predictions=predictions,
             folds=folds,
             warnings=warnings,
             folder=folder,
         )
-        if world.is_rank_zero:
+        if not (test or run.validation):
+            log.warning(
+                "This run has no score: the test is left out, and no validation data was kept from the model."
+            )
+        if folder and world.is_rank_zero:
             run_folder.write_results(run, folder)
     return run
 
 
-def _run_fold(plan: Plan, split: Split, folder: Path, context: FitContext) -> tuple[Fold, Predictions]:
+def _claimed_folder(plan: Plan, command: str, ranks: int, searches: bool) -> AbstractContextManager[Path]:
+    config, dataset = plan.config, plan.dataset
+    title = f"{dataset.name}-{Path(config.model.name).name}" + ("" if command == "train" else f"-{command}")
+    settings = config.model_dump(exclude={"out", "compare"} if searches else {"out", "search", "compare"})
+    unread = plan.unread_subjects(plan.splits[0]) if command == "train" else ()
+    identity = settings_that_matter(config, searches) | {
+        "command": command,
+        "devices": max(ranks, config.devices),
+        "recordings": data_digest(dataset, unread),
+    }
+    return run_folder.run_folder(config.out, title, settings, identity)
+
+
+def _place_of_fold(
+    folder: Path | None, number: int, command: str, context: FitContext
+) -> tuple[Path | None, FitContext]:
+    """Where a fold's model goes, and its context with the places of its logs and checkpoints."""
+    if folder is None:
+        return None, context
+    home = folder if command == "train" else folder / run_folder.FOLDS_NAME / str(number)
+    return home, replace(
+        context,
+        logs=home / run_folder.TENSORBOARD_NAME,
+        checkpoints=folder / run_folder.RESUME_NAME / str(number),
+        fold=None if command == "train" else number,
+    )
+
+
+def _run_fold(
+    plan: Plan, split: Split, chosen: dict[str, Any], folder: Path | None, context: FitContext, test: bool
+) -> tuple[Fold, Predictions | None]:
+    """`chosen` are the settings that the fold's own search found."""
+    plan = plan.varied(chosen) if chosen else plan
     if not plan.mixes_subjects:
         log.info(
             f"Subjects: training {listing(split.train)}; validation {listing(split.validation)}; "
             f"test {listing(split.test)}."
         )
-    fitted = _finished_fit(folder, context, plan) or fit_split(plan, split, context)
+    fitted = _finished_fit(plan, split, folder, context) or fit_split(plan, split, context)
+    if not (test and folder):
+        if folder and context.world.is_rank_zero:
+            fitted.recognizer.save(folder / FILE_NAME)
+        return Fold(split=split, scores=None, model=folder and folder / FILE_NAME, fit=fitted), None
     predictions = context.world.from_rank_zero(lambda: _save_and_predict(fitted, plan, split, folder))
     if context.checkpoints and is_classical(plan.config.model.name):
         write_json(context.checkpoints / _FINISHED, {"seconds": fitted.seconds, "history": fitted.history})
@@ -112,15 +137,21 @@ def _run_fold(plan: Plan, split: Split, folder: Path, context: FitContext) -> tu
             wanted.shots,
             wanted.head,
         )
-    return Fold(split, compute_scores(predictions), folder / FILE_NAME, fitted, gains=gains), predictions
+    scores = compute_scores(predictions)
+    chosen = {key: value for key, value in chosen.items() if value is not None}
+    fold = Fold(split=split, scores=scores, model=folder / FILE_NAME, fit=fitted, chosen=chosen, gains=gains)
+    return fold, predictions
 
 
-def _finished_fit(folder: Path, context: FitContext, plan: Plan) -> Fit | None:
+def _finished_fit(plan: Plan, split: Split, folder: Path | None, context: FitContext) -> Fit | None:
     """A classical model has no epochs to resume from, only finished folds."""
-    if not context.checkpoints or not (context.checkpoints / _FINISHED).exists():
+    if not (folder and context.checkpoints and (context.checkpoints / _FINISHED).exists()):
         return None
     facts = read_json(context.checkpoints / _FINISHED)
-    return Fit(Recognizer.load(folder, plan.config.device), facts["seconds"], facts["history"], None, [])
+    recognizer, validated = Recognizer.load(folder, plan.config.device), None
+    if not plan.config.training.refit:
+        validated = predict_known(recognizer, plan.part(split, "validation"))
+    return Fit(recognizer, facts["seconds"], facts["history"], None, [], validation_predictions=validated)
 
 
 def _save_and_predict(fitted: Fit, plan: Plan, split: Split, folder: Path) -> Predictions:

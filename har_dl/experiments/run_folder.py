@@ -107,9 +107,10 @@ def run_folder(
 
 
 def write_results(run: Run, folder: Path) -> None:
-    write_csv(folder / "predictions.csv", run.prediction_rows())
-    config = (folder / _CONFIG_NAME).read_text(encoding="utf-8")
-    write_text(folder / REPORT_NAME, render_report(run, config, versions()))
+    if run.tested:
+        write_csv(folder / "predictions.csv", run.prediction_rows())
+        config = (folder / _CONFIG_NAME).read_text(encoding="utf-8")
+        write_text(folder / REPORT_NAME, render_report(run, config, versions()))
     # Last, because it marks the run as finished.
     histories = [{"fit": fold.fit.history, "refit": fold.fit.refit_history} for fold in run.folds]
     write_json(folder / METRICS_NAME, {"format_version": VERSION, **run.to_dict(), "histories": histories})

@@ -35,3 +35,11 @@ def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence
     return predictions_for(
         windows, widened(recognizer.probabilities(windows), recognizer.classes, every), every
     )
+
+
+def predict_known(recognizer: Recognizer, dataset: Dataset) -> Predictions | None:
+    """Predict the windows of the model's own classes, if there are any."""
+    streams = flatten(dataset.recordings, recognizer.card.inputs)
+    if not len(windows := own_windows(dataset, labelled_windows(streams, recognizer.classes))):
+        return None
+    return predictions_for(windows, recognizer.probabilities(windows), recognizer.classes)

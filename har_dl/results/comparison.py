@@ -4,9 +4,13 @@ import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from har_dl.messages import counted, listing
 from har_dl.results import REPORT_NAME
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SIGNIFICANT = 0.05
 
@@ -80,19 +84,19 @@ class Row:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """`rows` run from best to worst."""
 
     data: str
-    credit: str = field(repr=False)
+    credit: str
     protocol: str
-    protocol_meaning: str = field(repr=False)
+    protocol_meaning: str
     mixes_subjects: bool
     metric: str
     paired_over: str
-    rows: list[Row] = field(repr=False)
-    cells: list[Cell] = field(repr=False)
+    rows: list[Row]
+    cells: list[Cell]
     warnings: list[str]
     folder: Path
 
@@ -161,6 +165,19 @@ class Comparison:
         )
         yield facts
         yield from ([getattr(cell, each) for each in facts] for cell in self.cells)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each variant, best first, and the columns of comparison.csv."""
+        import pandas as pd
+
+        header, *rows = self.table()
+        return pd.DataFrame(rows, columns=list(header))
+
+    def __repr__(self) -> str:
+        ranking = (f"{row.name} {'failed' if row.failed else f'{row.mean:.1%}'}" for row in self.rows)
+        warnings = f"; {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        title = f"Comparison on {self.data!r}, {self.protocol}, by {self.metric}"
+        return f"<{title}: {listing(ranking, 5)}{warnings}>"
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

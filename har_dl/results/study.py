@@ -1,12 +1,18 @@
 """What `search` returns."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from har_dl.messages import counted
 from har_dl.results import REPORT_NAME
+
+if TYPE_CHECKING:
+    import optuna
+    import pandas as pd
 
 BEST_NAME = "best.yaml"
 
@@ -28,7 +34,7 @@ class Trial:
     replaced: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study:
     """Trials' scores are on validation data. `test` and `model` are those of the best trial, refitted."""
 
@@ -42,12 +48,18 @@ class Study:
     by_moment: bool
     cost: str
     tolerance: float
-    trials: list[Trial] = field(repr=False)
+    trials: list[Trial]
     best: Trial
-    importances: dict[str, float] = field(repr=False)
+    importances: dict[str, float]
     warnings: list[str]
-    test: dict[str, Any] | None = field(default=None, repr=False)
+    _open: Callable[[], "optuna.Study"] = field(compare=False)
+    test: dict[str, Any] | None = None
     model: Path | None = None
+
+    @cached_property
+    def optuna_study(self) -> "optuna.Study":
+        """The study as Optuna holds it, in its storage, for Optuna's own plots and tools."""
+        return self._open()
 
     @property
     def report(self) -> Path:
@@ -84,6 +96,21 @@ class Study:
         yield (*facts, *(f"param:{key}" for key in keys))
         for trial in self.trials:
             yield (*(getattr(trial, name) for name in facts), *(trial.params.get(key) for key in keys))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The trials as a pandas frame, with the columns of trials.csv. A searched key is `param:<key>`."""
+        import pandas as pd
+
+        header, *rows = self.rows()
+        return pd.DataFrame(rows, columns=list(header))
+
+    def __repr__(self) -> str:
+        test = f"; test accuracy {self.test['accuracy']:.1%}" if self.test else ""
+        warnings = f"; {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        return (
+            f"<Study of {counted(len(self.trials), 'trial')} on {self.data!r}: best validation {self.metric} "
+            f"{self.best.score or 0:.1%} with {describe_params(self.best.params)}{test}{warnings}>"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

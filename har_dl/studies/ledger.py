@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from har_dl.config import Config
 from har_dl.experiments.claims import Marker
 from har_dl.messages import HarError, log
-from har_dl.studies.proposals import Proposer
+from har_dl.studies.proposals import OwnMethods, Proposer
 from har_dl.studies.space import Space
 from har_dl.studies.storage import Backend
 
@@ -24,6 +25,7 @@ REPLACED = "replaced"
 _DEATHS = "deaths"
 _MOST_DEATHS = 3
 _STUDY_KEY = "har_dl"
+_EXHAUSTED = "exhausted"
 
 
 MARKER = Marker(
@@ -40,19 +42,25 @@ MARKER = Marker(
 
 class Ledger:
     def __init__(
-        self, backend: Backend, name: str, identity: Mapping[str, Any], space: Space, config: Config
+        self,
+        backend: Backend,
+        name: str,
+        identity: Mapping[str, Any],
+        space: Space,
+        config: Config,
+        own: OwnMethods,
     ) -> None:
         self._backend, self._space = backend, space
-        self._proposer = Proposer(space, config)
+        self._proposer = Proposer(space, config, own_sampler=own.sampler is not None)
         self._prefix = hashlib.sha256(name.encode()).hexdigest()[:8]
-        self.total = self._proposer.total
         self.address = backend.address
         with self.holding("claim"):
             self.study = optuna.create_study(
                 storage=backend.storage,
                 study_name=name,
                 directions=["maximize", "minimize"] if config.search.cost else ["maximize"],
-                pruner=_pruner(config, space),
+                sampler=own.sampler,
+                pruner=own.pruner or _pruner(config, space),
                 load_if_exists=True,
             )
             if saved := self.study.user_attrs.get(_STUDY_KEY):
@@ -63,6 +71,17 @@ class Ledger:
                 )
             else:
                 self.study.set_user_attr(_STUDY_KEY, MARKER.content(identity))
+            if own.sampler and self.trials():
+                own.sampler.reseed_rng()  # or a seeded sampler would draw its first trials again
+        # Optuna's grid samplers call this when they run out, and it only works inside `Study.optimize`.
+        self.study.stop = partial(self.study.set_user_attr, _EXHAUSTED, True)  # type: ignore[method-assign]
+
+    @property
+    def total(self) -> int:
+        """The number of trials to run. It falls to those that exist once the sampler has run out."""
+        if not self.study.user_attrs.get(_EXHAUSTED):
+            return self._proposer.total
+        return min(self._proposer.total, sum(REPLACED not in each.user_attrs for each in self.trials()))
 
     def holding(self, name: str) -> AbstractContextManager[object]:
         return self._backend.hold(f"{self._prefix}-{name}")
@@ -104,9 +123,10 @@ class Ledger:
         if not any(each.state == TrialState.WAITING for each in trials):
             # A replaced trial whose successor was never queued is no bar to its settings.
             params = self._proposer.propose(self.study, started)
-            self.study.enqueue_trial(params, {"planned": params})
+            if params is not None:
+                self.study.enqueue_trial(params, {"planned": params})
         trial = self.study.ask()
-        # A trial that someone queued from outside may leave keys open; Optuna's sampler then fills them.
+        # The study's sampler fills the keys that no queued trial has set.
         self._space.draw(lambda each: each.suggest(trial))
         return trial
 

@@ -1,13 +1,15 @@
-"""Choosing the next trial's parameters. No setting is proposed twice."""
+"""Choosing the next trial's parameters. The built-in samplers propose no setting twice."""
 
 import itertools
 import json
 import random
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import optuna
 from optuna.distributions import FloatDistribution
+from optuna.pruners import BasePruner
 from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.trial import FrozenTrial, TrialState
 
@@ -22,17 +24,36 @@ _STARTUP_TRIALS = 8
 _DRAWS = 12
 
 
+@dataclass(frozen=True)
+class OwnMethods:
+    """The user's own sampler and pruner, which take the place of those that the config names."""
+
+    sampler: BaseSampler | None = None
+    pruner: BasePruner | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in (("sampler", BaseSampler), ("pruner", BasePruner)):
+            if not isinstance(given := getattr(self, name), kind | None):
+                raise HarError(
+                    f"`{name}=` takes a name or an instance of Optuna's {kind.__name__}, not {given!r}."
+                )
+
+    def describe(self) -> dict[str, str]:
+        return {name: type(each).__name__ for name, each in vars(self).items() if each is not None}
+
+
 class Proposer:
     """Each proposal is seeded by its number, so workers and restarts need no seeds of their own."""
 
-    def __init__(self, space: Space, config: Config) -> None:
+    def __init__(self, space: Space, config: Config, own_sampler: bool = False) -> None:
         self._space = space
-        self._sampler = config.search.sampler
+        self._sampler = "own" if own_sampler else config.search.sampler
         self._seed = config.seed if config.search.seed is None else config.search.seed
         # The plain settings go first, so that a built-in search never ends below them on validation.
         self._first = None if config.search.space or self._sampler == "grid" else space.defaults(config)
         self._grid: list[Params] | None = None
-        if self._sampler == "grid" or all(each.choices is not None for each in space.dimensions):
+        finite = not own_sampler and all(each.choices is not None for each in space.dimensions)
+        if self._sampler == "grid" or finite:
             grid = list(itertools.islice(space.grid(), _LARGEST_GRID + 1))
             if len(grid) <= _LARGEST_GRID:
                 # Shuffled, so that part of a grid is a fair sample of it.
@@ -43,10 +64,13 @@ class Proposer:
         wanted = config.search.trials or (_LARGEST_GRID if self._sampler == "grid" else DEFAULT_TRIALS)
         self.total = min(wanted, len(self._grid)) if self._grid else wanted
 
-    def propose(self, study: optuna.Study, trials: Sequence[FrozenTrial]) -> Params:
+    def propose(self, study: optuna.Study, trials: Sequence[FrozenTrial]) -> Params | None:
+        """None leaves the choice to the study's own sampler."""
         tried = {_identity(trial.params) for trial in trials}
         if self._first and not trials:
             return self._first
+        if self._sampler == "own":
+            return None
         if self._sampler != "grid":
             seed = int(np.random.SeedSequence([self._seed, len(trials)]).generate_state(1)[0])
             samplers: list[BaseSampler] = [RandomSampler(seed)]

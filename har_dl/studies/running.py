@@ -1,13 +1,13 @@
 """A study from start to end: its folder, its trials, and the one scoring of its best model."""
 
 import math
-import os
 import shutil
 import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,18 +27,19 @@ from har_dl.splits.parts import Split
 from har_dl.studies import results
 from har_dl.studies.ledger import MARKER, Ledger
 from har_dl.studies.objective import scores_by_moment, validation_folds
-from har_dl.studies.proposals import Proposer
+from har_dl.studies.proposals import OwnMethods, Proposer
 from har_dl.studies.space import Space
-from har_dl.studies.storage import STORAGE_VARIABLE, check_url
+from har_dl.studies.storage import check_url, load_study, storage_url
 from har_dl.studies.workers import StudyTask, open_ledger, run_trials
+from har_dl.training.epoch_loop import FitContext
 
 _FINALS = "finals"
 
 
-def run_study(plan: Plan, warnings: list[str], progress: bool) -> Study:
+def run_study(plan: Plan, warnings: list[str], progress: bool, own: OwnMethods) -> Study:
     (split,) = plan.splits
     out = Path(plan.config.out).expanduser().absolute() if plan.config.out else None
-    with _searched(plan, split, out, progress) as (task, space, ledger):
+    with _searched(plan, split, out, progress, own) as (task, space, ledger):
         trials = results.finished_trials(ledger, space)
         study = _study(plan, task, space, ledger, trials, warnings)
         best = plan.varied(space.unset_for(study.best.params) | study.best.params)
@@ -55,7 +56,7 @@ def choose_settings(plan: Plan, split: Split, folder: Path, progress: bool) -> d
     """A search inside one fold of a cross-validation."""
     if name := plan.config.search.study:
         plan = replace(plan, config=plan.config.updated("search", study=f"{name}-fold-{folder.name}"))
-    with _searched(plan, split, folder / "search", progress) as (task, space, ledger):
+    with _searched(plan, split, folder / "search", progress, OwnMethods()) as (task, space, ledger):
         study = _study(plan, task, space, ledger, results.finished_trials(ledger, space), [])
     _write_report(study)
     log.info(f"Chosen: {describe_params(study.best.params)}.")
@@ -64,14 +65,14 @@ def choose_settings(plan: Plan, split: Split, folder: Path, progress: bool) -> d
 
 @contextmanager
 def _searched(
-    plan: Plan, split: Split, folder: Path | None, progress: bool
+    plan: Plan, split: Split, folder: Path | None, progress: bool, own: OwnMethods
 ) -> Iterator[tuple[StudyTask, Space, Ledger]]:
-    storage = plan.config.search.storage or os.environ.get(STORAGE_VARIABLE) or None
+    storage = storage_url(plan.config.search)
     plan = replace(plan, config=plan.config.updated("search", storage=storage))
     search, space = plan.config.search, Space(plan.given)
-    _check(plan, split, space)
+    _check(plan, split, space, own)
     identity = settings_that_matter(plan.config, searches=True)
-    identity["search"] = identity.get("search", {}) | {"space": space.describe()}
+    identity["search"] = identity.get("search", {}) | {"space": space.describe()} | own.describe()
     identity["recordings"] = data_digest(plan.dataset, plan.unread_subjects(split))
     identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
     title = f"{file_name_for(plan.dataset.name)[:40]}-search"
@@ -81,7 +82,7 @@ def _searched(
         # The data may have been renamed since, and the study is still the same.
         name = str(stored.get("name", name))
     deadline = time.time() + 3600 * search.hours if search.hours else math.inf
-    task = StudyTask(split, folder, name, identity, deadline, progress)
+    task = StudyTask(split, folder, name, identity, deadline, progress, own)
     _check_folder(task, shared=bool(storage))
     if not storage:
         MARKER.write(folder, identity, name=name, shared=False)
@@ -99,14 +100,14 @@ def _searched(
         yield task, space, ledger
 
 
-def _check(plan: Plan, split: Split, space: Space) -> None:
+def _check(plan: Plan, split: Split, space: Space, own: OwnMethods) -> None:
     """All that can be refused before a file is written."""
     search = plan.config.search
     check_url(search.storage)
     validation_folds(plan, split, space)
-    Proposer(space, plan.config)
-    if search.cost and search.pruner not in ("auto", "none"):
-        raise HarError("Pruning would cut the small models that search.cost looks for. Drop search.pruner.")
+    Proposer(space, plan.config, own_sampler=own.sampler is not None)
+    if search.cost and (own.pruner or search.pruner not in ("auto", "none")):
+        raise HarError("Pruning would cut the small models that search.cost looks for. Drop the pruner.")
 
 
 def _check_folder(task: StudyTask, shared: bool) -> None:
@@ -137,6 +138,9 @@ def _study(
         best=results.best_of(trials),
         importances=results.importances(ledger),
         warnings=warnings,
+        _open=partial(
+            load_study, storage_url(search), task.folder, task.name, task.own.sampler, task.own.pruner
+        ),
     )
 
 
@@ -157,7 +161,7 @@ def _final(best: Plan, trial: Trial, task: StudyTask, ledger: Ledger, warnings: 
                 replace(best, config=best.config.model_copy(update={"out": str(home)})),
                 "train",
                 warnings,
-                task.progress,
+                FitContext(progress=task.progress),
             )
         scores = read_json(home / run_folder.METRICS_NAME)
         test = {
@@ -177,8 +181,8 @@ def _final(best: Plan, trial: Trial, task: StudyTask, ledger: Ledger, warnings: 
         )
     here = task.folder / f"final-{trial.number}" / FILE_NAME
     if source := next((file for file in (here, Path(final["model"])) if file.is_file()), None):
-        with atomic_path(task.folder / FILE_NAME) as partial:
-            shutil.copyfile(source, partial)
+        with atomic_path(task.folder / FILE_NAME) as copy:
+            shutil.copyfile(source, copy)
         return final | {"model": str(task.folder / FILE_NAME)}
     log.warning(
         f"The best model was saved on {final['host']}, and is not here. Copy it, or make it again by "

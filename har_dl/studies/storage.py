@@ -9,10 +9,14 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Protocol
 
+import optuna
 from filelock import FileLock, Timeout
+from optuna.pruners import BasePruner
+from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage, JournalStorage
 from optuna.storages.journal import JournalFileBackend
 
+from har_dl.config import SearchConfig
 from har_dl.messages import HarError
 
 JOURNAL_NAME = "journal.log"
@@ -28,6 +32,10 @@ class Backend(Protocol):
     def hold(self, name: str) -> AbstractContextManager[object]: ...
 
     def is_held(self, name: str) -> bool: ...
+
+
+def storage_url(search: SearchConfig) -> str | None:
+    return search.storage or os.environ.get(STORAGE_VARIABLE) or None
 
 
 def check_url(url: str | None) -> None:
@@ -47,6 +55,14 @@ def open_backend(url: str | None, folder: Path) -> Iterator[Backend]:
 
     with connected(url) as backend:
         yield backend
+
+
+def load_study(
+    url: str | None, folder: Path, name: str, sampler: BaseSampler | None, pruner: BasePruner | None
+) -> optuna.Study:
+    """The study, for the user. A database's storage connects again whenever it is used."""
+    with open_backend(url, folder) as backend:
+        return optuna.load_study(study_name=name, storage=backend.storage, sampler=sampler, pruner=pruner)
 
 
 class _Journal:

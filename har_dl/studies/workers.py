@@ -24,6 +24,7 @@ from har_dl.splits.parts import Split
 from har_dl.studies.hparams import write_hparams
 from har_dl.studies.ledger import REASON, Ledger
 from har_dl.studies.objective import Objective, Outcome
+from har_dl.studies.proposals import OwnMethods
 from har_dl.studies.space import Space
 from har_dl.studies.storage import open_backend
 
@@ -41,6 +42,7 @@ class StudyTask:
     identity: dict[str, Any]
     deadline: float
     progress: bool
+    own: OwnMethods
 
 
 @contextmanager
@@ -49,7 +51,7 @@ def open_ledger(plan: Plan, task: StudyTask, space: Space) -> Iterator[Ledger]:
     optuna.logging.set_verbosity(logging.ERROR)
     try:
         with open_backend(plan.config.search.storage, task.folder) as backend:
-            yield Ledger(backend, task.name, task.identity, space, plan.config)
+            yield Ledger(backend, task.name, task.identity, space, plan.config, task.own)
     finally:
         optuna.logging.set_verbosity(verbosity)
 
@@ -88,6 +90,8 @@ def _run_workers(plan: Plan, task: StudyTask, ledger: Ledger, count: int) -> Non
 def _serve(worker_plan: WorkerPlan, task: StudyTask, device: str) -> None:
     plan = worker_plan.open_on(device)
     space = Space(plan.given)
+    if task.own.sampler:
+        task.own.sampler.reseed_rng()  # every worker got the same copy
     with collected_warnings(), open_ledger(plan, task, space) as ledger:
         _work(plan, task, space, ledger, Objective(plan, task.split, space))
 
