@@ -13,7 +13,13 @@ from filelock import FileLock, Timeout
 from har_dl.comparison.variants import Variant
 from har_dl.devices import worker_device
 from har_dl.experiments.ddp_launch import fit_split
-from har_dl.experiments.identity import digest, settings_that_matter
+from har_dl.experiments.identity import (
+    as_first_released,
+    code_that_matters,
+    digest,
+    settings_that_matter,
+    warn_of_unchecked_code,
+)
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.experiments.worker_plan import WorkerPlan
@@ -36,18 +42,28 @@ class Job(NamedTuple):
 
 
 def make_jobs(plan: Plan, variants: list[Variant], folder: Path) -> list[Job]:
-    """A cell's file is named after its settings, so adding variants or seeds keeps the finished ones."""
+    """A cell's file is named after its settings and code, so more variants or seeds keep the others."""
     jobs = []
     for variant in variants:
-        name = digest(
-            settings_that_matter(plan.varied(variant.settings | {"seed": 0}).config, searches=False)
-        )
+        config = plan.varied(variant.settings | {"seed": 0}).config
+        identity = settings_that_matter(config, searches=False) | code_that_matters(config)
+        name = digest(identity)
+        _adopt_released_cells(folder / "cells", identity)
         for seed in dict.fromkeys(plan.config.compare.seeds or [plan.config.seed]):
             jobs += [
                 Job(variant, seed, n, folder / "cells" / f"{name}-{seed}-{n}.json")
                 for n in range(len(plan.splits))
             ]
     return jobs
+
+
+def _adopt_released_cells(folder: Path, identity: dict[str, Any]) -> None:
+    """The first release named a cell without its network's code. Renamed, it counts for today's code only."""
+    old, new = digest(as_first_released(identity)), digest(identity)
+    for file in list(folder.glob(f"{old}-*.json")) if old != new else ():
+        warn_of_unchecked_code(as_first_released(identity), identity, str(folder.parent))
+        with suppress(FileNotFoundError):  # another command was quicker
+            file.replace(file.with_name(file.name.replace(old, new, 1)))
 
 
 def read_cell(job: Job) -> Cell:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from har_dl.experiments.identity import changes
+from har_dl.experiments.identity import changes, warn_of_unchecked_code
 from har_dl.files import StrPath, read_json, write_json
 from har_dl.messages import HarError, check_format_version, listing
 
@@ -42,6 +42,7 @@ class Marker:
         check_format_version(stored.get("format_version"), self.version, f"The {self.noun} in {where}")
         if changed := changes(stored.get("identity"), identity):
             raise HarError(self.refusal(where, listing(changed)))
+        warn_of_unchecked_code(stored["identity"], identity, where)
 
     def check_folder(self, folder: Path, identity: object) -> dict[str, Any] | None:
         """What is stored if `folder` holds this work, and None if it is free. Anything else is refused."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from har_dl.experiments import run_folder
 from har_dl.experiments.ddp_launch import fit_split
-from har_dl.experiments.identity import data_digest, settings_that_matter
+from har_dl.experiments.identity import code_that_matters, data_digest, settings_that_matter
 from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_known, predict_labelled
@@ -89,6 +89,7 @@ def _claimed_folder(plan: Plan, command: str, ranks: int, searches: bool) -> Abs
         "command": command,
         "devices": max(ranks, config.devices),
         "recordings": data_digest(dataset, unread),
+        **code_that_matters(config),
     }
     return run_folder.run_folder(config.out, title, settings, identity)
 

@@ -9,8 +9,8 @@ from har_dl.data.classes import merge_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.store import looks_like_store
 from har_dl.devices import choose_device
-from har_dl.experiments.plan import Plan
-from har_dl.messages import quietly
+from har_dl.experiments.plan import Plan, models_of
+from har_dl.messages import HarError, quietly
 from har_dl.models import own
 from har_dl.sources.reading import read_sources
 
@@ -24,9 +24,19 @@ class WorkerPlan:
         self._names = {recording.name for recording in plan.dataset.recordings}
         self._plan = replace(plan, dataset=Dataset([]) if self._in_store else plan.dataset, _cleaned={})
         self._networks = own.classes_without_a_file()
+        imported = [
+            name for name in models_of(plan.config) if own.is_own(name) and name not in self._networks
+        ]
+        self._functions = {name: own.functions_of(name) for name in imported}
 
     def open(self) -> Plan:
         own.adopt(self._networks)
+        for name, functions in self._functions.items():
+            if own.functions_of(name) != functions:
+                raise HarError(
+                    f"The code of network '{name}' was edited after it was imported, so a child process "
+                    "would run other code than its parent. Start again in a new Python process."
+                )
         if not self._in_store:
             return self._plan
         data = self._plan.config.data

@@ -9,6 +9,7 @@ from har_dl.experiments.planning import make_plan
 from har_dl.jobs.arguments import Request
 from har_dl.jobs.unused import warn_of_unused
 from har_dl.messages import HarError, collected_warnings, log, quietly, showing_progress
+from har_dl.models import own
 from har_dl.training.distributed import torchrun_world
 
 
@@ -19,6 +20,7 @@ def command_started(progress: bool) -> Iterator[list[str]]:
         showing_progress(progress),
         collected_warnings() as warnings,
         quietly(not torchrun_world().is_rank_zero),
+        own.using_current_code(),
     ):
         yield warnings
 

@@ -1,6 +1,7 @@
 """The study as its workers share it: who runs which trial, and how many are left."""
 
 import hashlib
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
@@ -12,6 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from har_dl.config import Config
 from har_dl.experiments.claims import Marker
+from har_dl.experiments.identity import changes
 from har_dl.messages import HarError, log
 from har_dl.studies.proposals import OwnMethods, Proposer
 from har_dl.studies.space import Space
@@ -38,6 +40,14 @@ MARKER = Marker(
         "--out (and a new search.study, if you named one)."
     ),
 )
+
+
+def holds_study(backend: Backend, name: str, identity: Mapping[str, Any]) -> bool:
+    """Whether the storage has this very study under `name`."""
+    if name not in optuna.get_all_study_names(backend.storage):
+        return False
+    saved = optuna.load_study(study_name=name, storage=backend.storage).user_attrs.get(_STUDY_KEY, {})
+    return not changes(saved.get("identity"), identity)
 
 
 class Ledger:
@@ -69,8 +79,8 @@ class Ledger:
                 raise HarError(
                     f"The study '{name}' in {backend.address} is not har_dl's. Set another search.study."
                 )
-            else:
-                self.study.set_user_attr(_STUDY_KEY, MARKER.content(identity))
+            if saved != (content := json.loads(json.dumps(MARKER.content(identity)))):
+                self.study.set_user_attr(_STUDY_KEY, content)
             if own.sampler and self.trials():
                 own.sampler.reseed_rng()  # or a seeded sampler would draw its first trials again
         # Optuna's grid samplers call this when they run out, and it only works inside `Study.optimize`.

@@ -13,7 +13,13 @@ from typing import Any
 
 from har_dl.experiments import run_folder
 from har_dl.experiments.claims import DEFAULT_HOME
-from har_dl.experiments.identity import data_digest, digest, settings_that_matter
+from har_dl.experiments.identity import (
+    as_first_released,
+    code_that_matters,
+    data_digest,
+    digest,
+    settings_that_matter,
+)
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.planning import warn_of_threats
 from har_dl.experiments.protocol_runs import run_plan
@@ -25,11 +31,11 @@ from har_dl.results import REPORT_NAME
 from har_dl.results.study import BEST_NAME, Study, Trial, describe_params
 from har_dl.splits.parts import Split
 from har_dl.studies import results
-from har_dl.studies.ledger import MARKER, Ledger
+from har_dl.studies.ledger import MARKER, Ledger, holds_study
 from har_dl.studies.objective import scores_by_moment, validation_folds
 from har_dl.studies.proposals import OwnMethods, Proposer
 from har_dl.studies.space import Space
-from har_dl.studies.storage import check_url, load_study, storage_url
+from har_dl.studies.storage import check_url, load_study, open_backend, storage_url
 from har_dl.studies.workers import StudyTask, open_ledger, run_trials
 from har_dl.training.epoch_loop import FitContext
 
@@ -71,12 +77,8 @@ def _searched(
     plan = replace(plan, config=plan.config.updated("search", storage=storage))
     search, space = plan.config.search, Space(plan.given)
     _check(plan, split, space, own)
-    identity = settings_that_matter(plan.config, searches=True)
-    identity["search"] = identity.get("search", {}) | {"space": space.describe()} | own.describe()
-    identity["recordings"] = data_digest(plan.dataset, plan.unread_subjects(split))
-    identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
-    title = f"{file_name_for(plan.dataset.name)[:40]}-search"
-    name = (storage and search.study) or f"{title}-{digest(identity)[:8]}"
+    identity = _identity(plan, split, space, own)
+    name = (storage and search.study) or _default_name(plan, identity)
     folder = folder or DEFAULT_HOME.absolute() / file_name_for(name)
     if (stored := MARKER.read(folder)) and not (storage and search.study):
         # The data may have been renamed since, and the study is still the same.
@@ -98,6 +100,26 @@ def _searched(
             log.info("Stopped. Finished trials are kept, and the same command resumes the study.")
             raise
         yield task, space, ledger
+
+
+def _identity(plan: Plan, split: Split, space: Space, own: OwnMethods) -> dict[str, Any]:
+    identity = settings_that_matter(plan.config, searches=True)
+    identity["search"] = identity.get("search", {}) | {"space": space.describe()} | own.describe()
+    identity["recordings"] = data_digest(plan.dataset, plan.unread_subjects(split))
+    identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
+    return identity | code_that_matters(plan.config)
+
+
+def _default_name(plan: Plan, identity: dict[str, Any]) -> str:
+    """It follows from the identity. A study that the first release stored keeps the name that it gave."""
+    title = f"{file_name_for(plan.dataset.name)[:40]}-search"
+    name, first = (f"{title}-{digest(each)[:8]}" for each in (identity, as_first_released(identity)))
+    if name == first or MARKER.fits(DEFAULT_HOME / file_name_for(first), identity):
+        return first
+    if url := plan.config.search.storage:
+        with open_backend(url, DEFAULT_HOME) as backend:
+            return first if holds_study(backend, first, identity) else name
+    return name
 
 
 def _check(plan: Plan, split: Split, space: Space, own: OwnMethods) -> None:
@@ -139,7 +161,12 @@ def _study(
         importances=results.importances(ledger),
         warnings=warnings,
         _open=partial(
-            load_study, storage_url(search), task.folder, task.name, task.own.sampler, task.own.pruner
+            load_study,
+            storage_url(search),
+            task.folder,
+            task.name,
+            task.own.sampler,
+            task.own.pruner,
         ),
     )
 
