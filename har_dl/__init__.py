@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from har_dl.data.recording import Interval as Interval
     from har_dl.data.recording import Recording as Recording
     from har_dl.data.recording import Stream as Stream
+    from har_dl.estimator import HarClassifier as HarClassifier
     from har_dl.experiments.evaluation import evaluate as evaluate
     from har_dl.experiments.finetuning import finetune as finetune
     from har_dl.jobs import compare as compare
@@ -48,6 +49,7 @@ _HOMES = {
     "Comparison": "results.comparison",
     "Dataset": "data.dataset",
     "Finetuning": "results.finetuning",
+    "HarClassifier": "estimator",
     "HarError": "messages",
     "HarModule": "training.har_module",
     "Interval": "data.recording",

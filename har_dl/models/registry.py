@@ -129,3 +129,12 @@ def build_network(
             f"Model '{model.name}': {error} At {rate:g} Hz that is --set window.seconds={seconds:g}; "
             "or use smaller kernels or fewer layers."
         ) from error
+
+
+def model_name(model: str | type) -> str:
+    """The `model.name` for what a Python program gives as `model`."""
+    if not isinstance(model, str | type):
+        raise HarError(
+            f"`model` takes a name or a class, and was given an instance of {type(model).__name__}."
+        )
+    return own.name_of_class(model) if isinstance(model, type) else model

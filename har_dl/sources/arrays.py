@@ -22,7 +22,7 @@ from har_dl.sources.tables.step1_cells.frames import FrameTable
 from har_dl.sources.tables.step2_columns.columns import UNNAMED, unnamed_channels
 
 # Cut windows need no clock, but every stream has one.
-_NOMINAL_RATE = 50.0
+NOMINAL_RATE = 50.0
 
 
 def from_arrays(
@@ -108,9 +108,9 @@ def read_arrays(
             raise HarError(f"{what}: cut windows take a rate, and no times.")
         parts = parts if time_first else _time_first(parts, channels, what, remarks)
         if stated.rate is None:
-            stated = stated.model_copy(update={"rate": _NOMINAL_RATE})
+            stated = stated.model_copy(update={"rate": NOMINAL_RATE})
             remarks.doubt(
-                f"states no rate, so seconds are counted at {_NOMINAL_RATE:g} Hz. Give it with --rate.", what
+                f"states no rate, so seconds are counted at {NOMINAL_RATE:g} Hz. Give it with --rate.", what
             )
     elif parts[0].ndim == 1:
         parts = [parts[0][:, None]]

@@ -14,8 +14,7 @@ from har_dl.data.recording import Recording
 from har_dl.data.settings import with_data_defaults
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
-from har_dl.models.own import name_of_class
-from har_dl.models.registry import resolve_model, with_recipe
+from har_dl.models.registry import model_name, resolve_model, with_recipe
 from har_dl.sources.options import Expectation, Trained
 from har_dl.sources.reading import Data, as_dataset, in_memory
 
@@ -32,12 +31,9 @@ _APPLIED = ("data", "model", "seed", "clean", "window", "sensors", "augment", "t
 
 
 def prepared_config(given: StrPath | Mapping[str, Any] | None, model: str | type | None) -> Config:
-    name = name_of_class(model) if isinstance(model, type) else model
-    if not isinstance(name, str | None):
-        raise HarError(f"`model` takes a name or a class, and was given a {type(model).__name__}.")
-    config = load_config(given, {"model.name": name} if name else {})
+    config = load_config(given, {} if model is None else {"model.name": model_name(model)})
     resolve_model(config.model)
-    keys = list(_dotted(config.model_dump(exclude_unset=True)))
+    keys = given_keys(config)
     if trainers := [key for key in keys if key in _TRAINER_KEYS]:
         log.warning(f"Not used by a WindowDataModule, because your Trainer decides: {listing(trainers)}.")
     others = [key for key in keys if key.partition(".")[0] not in _APPLIED or key == "data.source"]
@@ -85,6 +81,10 @@ def joined(parts: Sequence[Dataset]) -> Dataset:
             if named.setdefault(each.name, each) is not each:
                 named[f"{number}/{each.name}"] = derived(each, name=f"{number}/{each.name}")
     return replace(parts[0], recordings=list(named.values()))
+
+
+def given_keys(config: Config) -> list[str]:
+    return list(_dotted(config.model_dump(exclude_unset=True)))
 
 
 def _read(train: Data, others: Sequence[Data | None], config: Config) -> list[Dataset]:
