@@ -131,16 +131,19 @@ def _attempt(plan: Plan, job: Job) -> Cell:
 
 
 def _measure(plan: Plan, job: Job) -> dict[str, Any]:
-    plan, split = plan.varied(job.variant.settings | {"seed": job.seed}), plan.splits[job.fold]
+    split = plan.splits[job.fold]
+    plan = plan.of_split(split).varied(job.variant.settings | {"seed": job.seed})
     fitted = fit_split(plan, split, FitContext())
     recognizer = fitted.recognizer
-    scores = compute_scores(predict_labelled(recognizer, plan.part(split, "test"), plan.classes))
+    scores = compute_scores(predict_labelled(recognizer, plan.part(split, "test"), plan.classes, judge=False))
+    confusion = zip(scores.per_class, scores.confusion, strict=True)
     return {
         **{
             name: getattr(scores, name)
             for name in ("accuracy", "macro_f1", "weighted_f1", "kappa", "windows")
         },
         "per_subject": {name: asdict(each) for name, each in scores.per_subject.items()},
+        "confusion": {true: dict(zip(scores.per_class, row, strict=True)) for true, row in confusion},
         "bytes": recognizer.size,
         "seconds": fitted.seconds,
         "layers": [each["val/accuracy"] for each in fitted.history if "layer" in each],

@@ -9,13 +9,15 @@ from har_dl.comparison import significance
 from har_dl.comparison.cells import VERSION, make_jobs, read_cell, run_jobs
 from har_dl.comparison.variants import Variant, make_variants
 from har_dl.experiments import run_folder
+from har_dl.experiments.chance import is_at_chance, warn_of_chance
 from har_dl.experiments.claims import DEFAULT_HOME, Marker
+from har_dl.experiments.config_file import write_config
 from har_dl.experiments.identity import data_digest, digest
 from har_dl.experiments.plan import Plan
 from har_dl.files import file_name_for, write_csv, write_json, write_text
-from har_dl.messages import HarError, counted, log
+from har_dl.messages import HarError, counted, listing, log
 from har_dl.reports.html import render_comparison
-from har_dl.results.comparison import Cell, Comparison, Row
+from har_dl.results.comparison import Cell, Comparison, Row, pooled_score
 from har_dl.splits.protocols import PROTOCOLS
 
 _MARKER = Marker(
@@ -40,13 +42,8 @@ def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Compariso
         log.info("Stopped. Finished cells are kept, and the same command resumes the comparison.")
         raise
     cells = list(map(read_cell, jobs))
-    for warning in dict.fromkeys(warning for cell in cells for warning in cell.warnings):
-        log.warning(warning)
-    failures = Counter((cell.variant, cell.error) for cell in cells if cell.error)
-    if failures.total() == len(cells):
-        raise HarError(f"Every cell failed. The first: {cells[0].error}")
-    for (variant, error), count in failures.items():
-        log.warning(f"{counted(count, 'cell')} of '{variant}' failed. {error}")
+    _warn_about(cells)
+    windows = {plan.varied(each.settings).config.window.seconds or 0.0 for each in variants}
     result = Comparison(
         data=plan.dataset.name,
         credit=plan.dataset.credit,
@@ -55,17 +52,41 @@ def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Compariso
         mixes_subjects=plan.mixes_subjects,
         metric=plan.config.compare.metric,
         paired_over="folds" if len(plan.splits) > 1 else "subjects",
+        window_seconds=sorted(windows),
         rows=_ranked(variants, cells, plan.config.compare.metric, over_folds=len(plan.splits) > 1),
         cells=cells,
         warnings=warnings,
         folder=folder,
     )
-    run_folder.write_yaml(folder / "config.yaml", plan.given.model_dump(exclude_unset=True, exclude={"out"}))
+    write_config(folder / "config.yaml", plan.given.model_dump(exclude_unset=True, exclude={"out"}))
     write_json(folder / "versions.json", run_folder.versions())
     write_csv(folder / "comparison.csv", result.table())
     write_csv(folder / "cells.csv", result.cell_table())
     write_text(result.report, render_comparison(result))
     return result
+
+
+def _warn_about(cells: list[Cell]) -> None:
+    for warning in dict.fromkeys(warning for cell in cells for warning in cell.warnings):
+        log.warning(warning)
+    failures = Counter((cell.variant, cell.error) for cell in cells if cell.error)
+    if failures.total() == len(cells):
+        raise HarError(f"Every cell failed. The first: {cells[0].error}")
+    for (variant, error), count in failures.items():
+        log.warning(f"{counted(count, 'cell')} of '{variant}' failed. {error}")
+    good = [cell for cell in cells if not cell.error]
+    for variant in dict.fromkeys(cell.variant for cell in good):
+        own = [cell for cell in good if cell.variant == variant]
+        windows = sum(cell.windows for cell in own if cell.seed == own[0].seed)
+        if is_at_chance(accuracy := pooled_score(own, "accuracy") or 0, pooled_score(own, "kappa"), windows):
+            warn_of_chance(f"Variant '{variant}'", accuracy)
+    older = dict.fromkeys(cell.variant for cell in good if not cell.confusion)
+    if older and len({cell.fold for cell in cells}) > 1:
+        log.warning(
+            f"An earlier har_dl stored fits of {listing(older)} without their counts by class. Their "
+            "macro-F1 is a mean over folds, and can differ from that of `crossval`. To fit them again, "
+            "give a new --out."
+        )
 
 
 def _claim_folder(plan: Plan) -> Path:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -91,26 +92,44 @@ def check_subjects_are_named(dataset: Dataset, protocol: str) -> None:
         log.warning(f"Left out {counted(len(nameless), 'recording')} with no subject: {listing(nameless)}.")
 
 
-def with_sensors(dataset: Dataset, wanted: Sequence[str] | None) -> Dataset:
-    """Without the recordings that lack a sensor of the run, so that no fold is left with only those."""
+class NeededSensors(NamedTuple):
+    """The kind of each sensor that a recording needs. Unless the user `named` them, another may stand in."""
+
+    kinds: dict[str, str]
+    named: bool
+
+    def lacked_by(self, recording: Recording) -> list[str]:
+        streams = recording.streams
+        spare = [] if self.named else [each.kind for name, each in streams.items() if name not in self.kinds]
+        return [name for name, kind in self.kinds.items() if name not in streams and kind not in spare]
+
+    def select(self, dataset: Dataset) -> Dataset:
+        """The recordings that have them all: `dataset` itself, if every one does."""
+        kept = [each for each in dataset.recordings if not self.lacked_by(each)]
+        return dataset if len(kept) == len(dataset.recordings) else replace(dataset, recordings=kept)
+
+
+def needed_sensors(dataset: Dataset, wanted: Sequence[str] | None) -> NeededSensors:
+    """The `wanted` sensors, or else the common ones of a known kind."""
     kinds = {name: stream.kind for each in dataset.recordings for name, stream in each.streams.items()}
-    sensors = wanted or [name for name in _common_sensors(dataset) if kinds[name] != units.UNKNOWN]
+    names = wanted or [name for name in _common_sensors(dataset) if kinds[name] != units.UNKNOWN]
+    return NeededSensors({name: kinds.get(name, units.UNKNOWN) for name in names}, named=bool(wanted))
 
-    def lacks(recording: Recording, name: str) -> bool:
-        # By default, a sensor of the same kind under another name may yet stand in.
-        spare = [] if wanted else [kinds[other] for other in recording.streams if other not in sensors]
-        return name not in recording.streams and kinds[name] not in spare
 
-    kept = [each for each in dataset.recordings if not any(lacks(each, name) for name in sensors)]
-    if lost := len(dataset.recordings) - len(kept):
+def with_sensors(dataset: Dataset, needs: Sequence[NeededSensors]) -> Dataset:
+    """Without the recordings that meet none of `needs`."""
+    lost = {each for each in dataset.recordings if all(need.lacked_by(each) for need in needs)}
+    kept = [each for each in dataset.recordings if each not in lost]
+    if lost:
         if not kept:
             raise HarError(
-                f"No recording has all of the sensors {listing(sensors)}. {_OPTIONAL_SENSORS_HINT}"
+                f"No recording has all of the sensors {listing(needs[0].kinds)}. {_OPTIONAL_SENSORS_HINT}"
             )
-        counts = Counter(name for each in dataset.recordings for name in sensors if lacks(each, name))
-        causes = listing(f"{count} lack '{name}'" for name, count in counts.items())
+        counts = Counter(name for each in lost for name in needs[0].lacked_by(each))
+        causes = listing(f"{counts[name]} lack '{name}'" for name in needs[0].kinds if counts[name])
         log.warning(
-            f"Left out {counted(lost, 'recording')} for want of a sensor: {causes}. {_OPTIONAL_SENSORS_HINT}"
+            f"Left out {counted(len(lost), 'recording')} for want of a sensor: {causes}. "
+            f"{_OPTIONAL_SENSORS_HINT}"
         )
     return replace(dataset, recordings=kept)
 

@@ -90,6 +90,7 @@ def evaluate(
         predictions = predict_labelled(recognizer, dataset, classes)
     run = Run(
         command="evaluate",
+        model_name=card.model.name,
         protocol=protocol,
         protocol_meaning=_MEANINGS[protocol],
         mixes_subjects=protocol == "seen-subjects",

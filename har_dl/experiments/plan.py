@@ -8,6 +8,7 @@ from har_dl.config import Config, ModelConfig
 from har_dl.config_loading import full_key, load_config
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
+from har_dl.data.selection import NeededSensors
 from har_dl.data.settings import with_data_defaults
 from har_dl.messages import quietly
 from har_dl.models.registry import resolve_model, setting_names, with_recipe
@@ -22,7 +23,8 @@ IN_MEMORY = "(a Dataset in memory)"
 class Plan:
     """`config` is resolved: run again as it stands, it gives the same splits and windows.
 
-    `given` is the config as the user gave it. `dataset` is merged but not yet cleaned.
+    `given` is the config as the user gave it. `dataset` is merged but not yet cleaned. `sensors` has
+    each split, with the sensors that it needs.
     """
 
     given: Config
@@ -30,8 +32,17 @@ class Plan:
     dataset: Dataset
     protocol: str
     classes: list[str]
-    splits: list[Split]
+    sensors: dict[Split, NeededSensors]
     _cleaned: dict[object, Dataset] = field(default_factory=dict, repr=False)
+
+    @property
+    def splits(self) -> list[Split]:
+        return list(self.sensors)
+
+    def of_split(self, split: Split) -> "Plan":
+        """The plan for work on one of `splits`, without the recordings that lack its sensors."""
+        dataset = self.sensors[split].select(self.dataset)
+        return self if dataset is self.dataset else replace(self, dataset=dataset, _cleaned={})
 
     @property
     def mixes_subjects(self) -> bool:

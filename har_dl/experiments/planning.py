@@ -7,13 +7,20 @@ from typing import Any
 from har_dl.config import Config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.dataset import Dataset
-from har_dl.data.selection import check_has_labels, with_sensors
-from har_dl.experiments.plan import IN_MEMORY, Plan, model_of, resolved, varied_keys
-from har_dl.experiments.splitting import choose_protocol, split_data, usable_data
+from har_dl.data.selection import check_has_labels
+from har_dl.experiments.plan import IN_MEMORY, Plan, model_of, resolved
+from har_dl.experiments.sensor_choice import SensorChoice
+from har_dl.experiments.splitting import (
+    choose_protocol,
+    expected_tests,
+    split_data,
+    usable_data,
+    with_own_sensors,
+)
 from har_dl.health.duplicates import without_copies
 from har_dl.health.threats import threats
 from har_dl.messages import HarError, listing, log, unknown
-from har_dl.models.registry import input_needs, is_classical, resolve_model
+from har_dl.models.registry import is_classical, resolve_model
 from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import read_sources, tell_about
 from har_dl.splits.protocols import PROTOCOLS, find_protocol
@@ -29,15 +36,19 @@ def make_plan(config: Config, data: Dataset | list[Any] | None, command: str, te
     _check_settings(config, command, single_split)
     dataset, config = _read(data, config)
     dataset = _selected(dataset, config)
-    if reads_test:
-        warn_of_threats(dataset)
-    classes = _classes(dataset, config)
-    usable = usable_data(dataset, config) if reads_test else dataset
     protocol = choose_protocol(config, dataset, single_split)
+
+    tests = expected_tests(dataset, config, protocol)
+    sensors = SensorChoice(dataset, config, protocol)
+    dataset = sensors.usable_in_some_fold(tests)
+    classes = _classes(dataset, config)
+    # Any trial of a search may clean in its own way.
+    usable = dataset if command == "search" else usable_data(dataset, config, () if test else tests[0])
     splits, config = split_data(dataset, usable, config, protocol, classes)
-    plan = Plan(config, resolved(config, dataset, protocol, classes), dataset, protocol, classes, splits)
-    if not reads_test:
-        warn_of_threats(dataset, plan.unread_subjects(splits[0]))
+    needs = with_own_sensors(splits, usable, config, classes, sensors)
+
+    plan = Plan(config, resolved(config, dataset, protocol, classes), dataset, protocol, classes, needs)
+    warn_of_threats(dataset, () if reads_test else plan.unread_subjects(plan.splits[0]))
     return plan
 
 
@@ -81,7 +92,7 @@ def _read(data: Dataset | list[Any] | None, config: Config) -> tuple[Dataset, Co
 
 
 def _selected(dataset: Dataset, config: Config) -> Dataset:
-    """The recordings that take part, with their classes merged."""
+    """The recordings of the chosen subjects, with their classes merged."""
     if config.data.subjects:
         dataset = dataset.of_subjects(config.data.subjects)
     check_class_names(dataset, config.data.classes, config.data.merge)
@@ -89,14 +100,11 @@ def _selected(dataset: Dataset, config: Config) -> Dataset:
     for name in (*config.sensors, *(config.data.sensors or ())):
         if name not in known:
             raise unknown("sensor", name, known)
-    varies = {"data.sensors", "model.sensor_dropout"} & varied_keys(config)
-    if not varies and not input_needs(model_of(config)).optional_sensors:
-        dataset = with_sensors(dataset, config.data.sensors)
+    check_has_labels(dataset)
     return merge_classes(dataset, config.data.merge)
 
 
 def _classes(dataset: Dataset, config: Config) -> list[str]:
-    check_has_labels(dataset)
     classes = chosen_classes(dataset, config.data.classes)
     if unused := [label for label in dataset.labels if label not in classes]:
         log.info(f"Classes left out (see data.classes): {listing(unused)}.")

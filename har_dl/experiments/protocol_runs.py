@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from har_dl.experiments import run_folder
+from har_dl.experiments.chance import warn_if_at_chance
 from har_dl.experiments.ddp_launch import fit_split
 from har_dl.experiments.identity import code_that_matters, data_digest, settings_that_matter
 from har_dl.experiments.personalization import measure_gains
@@ -52,14 +53,16 @@ def run_plan(
         for number, split in enumerate(plan.splits, start=1):
             if command != "train":
                 log.info(f"Fold {number} of {len(plan.splits)}")
-            home, own = _place_of_fold(folder, number, command, context)
-            chosen = choose(plan, split, home) if choose and home else {}
-            fold, predictions = _run_fold(plan, split, chosen, home, own, test)
+            fold_plan = plan.of_split(split)
+            home, fold_context = _place_of_fold(folder, number, command, context)
+            chosen = choose(fold_plan, split, home) if choose and home else {}
+            fold, predictions = _run_fold(fold_plan, split, chosen, home, fold_context, test)
             folds.append(fold)
             parts += [predictions] if predictions else []
         predictions = pooled(parts) if test else None
         run = Run(
             command=command,
+            model_name=listing(dict.fromkeys(fold.fit.recognizer.card.model.name for fold in folds)),
             protocol=plan.protocol,
             protocol_meaning=PROTOCOLS[plan.protocol].meaning,
             mixes_subjects=plan.mixes_subjects,
@@ -71,7 +74,9 @@ def run_plan(
             warnings=warnings,
             folder=folder,
         )
-        if not (test or run.validation):
+        if scores := run.scores if test else run.validation:
+            warn_if_at_chance(scores)
+        else:
             log.warning(
                 "This run has no score: the test is left out, and no validation data was kept from the model."
             )
@@ -157,4 +162,4 @@ def _finished_fit(plan: Plan, split: Split, folder: Path | None, context: FitCon
 
 def _save_and_predict(fitted: Fit, plan: Plan, split: Split, folder: Path) -> Predictions:
     fitted.recognizer.save(folder / FILE_NAME)
-    return predict_labelled(fitted.recognizer, plan.part(split, "test"), plan.classes)
+    return predict_labelled(fitted.recognizer, plan.part(split, "test"), plan.classes, judge=False)

@@ -10,10 +10,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import yaml
 from filelock import FileLock, Timeout
 
 from har_dl.experiments.claims import DEFAULT_HOME, Marker, folder_in_use
+from har_dl.experiments.config_file import write_config
 from har_dl.files import StrPath, file_name_for, write_csv, write_json, write_text
 from har_dl.messages import HarError, log
 from har_dl.recognition.model_file import FILE_NAME
@@ -90,7 +90,7 @@ def run_folder(
             log.info(f"Resuming the interrupted run in {folder}.")
         try:
             _MARKER.write(folder, identity)
-            write_yaml(folder / _CONFIG_NAME, settings)
+            write_config(folder / _CONFIG_NAME, settings)
             write_json(folder / _VERSIONS_NAME, versions())
             yield folder
         except BaseException as error:
@@ -114,10 +114,6 @@ def write_results(run: Run, folder: Path) -> None:
     # Last, because it marks the run as finished.
     histories = [{"fit": fold.fit.history, "refit": fold.fit.refit_history} for fold in run.folds]
     write_json(folder / METRICS_NAME, {"format_version": VERSION, **run.to_dict(), "histories": histories})
-
-
-def write_yaml(path: Path, settings: Mapping[str, Any]) -> None:
-    write_text(path, yaml.safe_dump(dict(settings), sort_keys=False, allow_unicode=True))
 
 
 def versions() -> dict[str, str]:

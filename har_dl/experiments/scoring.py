@@ -5,16 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from har_dl.data.dataset import Dataset
+from har_dl.experiments.chance import warn_if_at_chance
 from har_dl.messages import counted, listing, log, natural_order
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.predictions import Predictions, predictions_for, widened
+from har_dl.results.scores import compute_scores
 from har_dl.splits.parts import own_windows
 from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import labelled_windows, no_window_fits, tell_about_unused_labels
 
 
-def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence[str]) -> Predictions:
-    """Predict every window of `classes`. Those that the model does not know stay in, as errors."""
+def predict_labelled(
+    recognizer: Recognizer, dataset: Dataset, classes: Sequence[str], judge: bool = True
+) -> Predictions:
+    """Predict every window of `classes`. Those that the model does not know stay in, as errors.
+
+    With `judge`, a model at chance draws a warning. Folds are judged together instead.
+    """
     spec = recognizer.card.inputs
     streams = flatten(dataset.recordings, spec)
     counts = own_windows(dataset, labelled_windows(streams, classes)).class_counts
@@ -32,9 +39,11 @@ def predict_labelled(recognizer: Recognizer, dataset: Dataset, classes: Sequence
     if unscored := [name for name in dataset.subjects if name not in scorable]:
         log.warning(f"Subject {listing(unscored)} has no window to score.")
     windows = own_windows(dataset, windows)
-    return predictions_for(
-        windows, widened(recognizer.probabilities(windows), recognizer.classes, every), every
-    )
+    probabilities = widened(recognizer.probabilities(windows), recognizer.classes, every)
+    predictions = predictions_for(windows, probabilities, every)
+    if judge:
+        warn_if_at_chance(compute_scores(predictions))
+    return predictions
 
 
 def predict_known(recognizer: Recognizer, dataset: Dataset) -> Predictions | None:

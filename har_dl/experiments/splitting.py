@@ -1,12 +1,17 @@
 """Choosing a plan's protocol, and splitting the subjects who have data to use."""
 
+from collections.abc import Collection
+from dataclasses import replace
+
 from har_dl.config import Config
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
-from har_dl.data.selection import check_subjects_are_named, classes_by_subject
+from har_dl.data.selection import NeededSensors, check_subjects_are_named, classes_by_subject, with_sensors
 from har_dl.data.settings import with_data_defaults
 from har_dl.experiments.plan import varied_keys
+from har_dl.experiments.sensor_choice import SensorChoice, lacking_sensors
 from har_dl.messages import HarError, listing, log, natural_order, quietly
+from har_dl.splits.by_subject import held_out_groups
 from har_dl.splits.parts import Split
 from har_dl.splits.protocols import PROTOCOLS, make_splits
 
@@ -22,10 +27,25 @@ def choose_protocol(config: Config, dataset: Dataset, single_split: bool) -> str
     return protocol
 
 
-def usable_data(dataset: Dataset, config: Config) -> Dataset:
-    """What cleaning leaves, which for some subjects may be nothing."""
+def expected_tests(dataset: Dataset, config: Config, protocol: str) -> list[list[str]]:
+    """Each fold's test subjects, unless some turn out to have no usable data."""
+    if PROTOCOLS[protocol].mixes_subjects:
+        return [[]]
+    labelled = {each.subject for each in dataset.recordings if each.subject is not None and each.labels}
+    return held_out_groups(protocol, labelled, config, dataset.test_subjects) or [[]]
+
+
+def usable_data(dataset: Dataset, config: Config, unread: Collection[str] = ()) -> Dataset:
+    """What cleaning leaves, which for some subjects may be nothing. `unread` subjects stay as they are."""
+    rules = with_data_defaults(config, dataset).clean
+    if not (rules.trim or rules.drop_gaps_over):
+        return dataset
+    aside = [each for each in dataset.recordings if each.subject in unread]
+    others = replace(dataset, recordings=[each for each in dataset.recordings if each.subject not in unread])
     with quietly():
-        usable = cleaned(dataset, with_data_defaults(config, dataset).clean, config.data.sensors)
+        usable = replace(
+            dataset, recordings=[*cleaned(others, rules, config.data.sensors).recordings, *aside]
+        )
     if lost := sorted(set(dataset.subjects) - set(usable.subjects), key=natural_order):
         log.warning(f"Left out subject {listing(lost)}: cleaning leaves none of their recordings.")
     return usable
@@ -47,6 +67,28 @@ def split_data(
     if protocol == "temporal" and shortest:
         _check_test_is_long_enough(splits[0].part(usable, "test"), shortest)
     return splits, config
+
+
+def with_own_sensors(
+    splits: list[Split], usable: Dataset, config: Config, classes: list[str], sensors: SensorChoice
+) -> dict[Split, NeededSensors]:
+    """The sensors of each split. One that needs more than the others is made again of those who have them."""
+    needs = {}
+    for split in splits:
+        needed = sensors.needed(split.test)
+        if (having := needed.select(usable)) is not usable:
+            with_sensors(usable, [needed])  # which tells what this split loses
+            with quietly():
+                shown = classes_by_subject(having, classes, _shortest_label(config, usable))
+            if not (test := [name for name in split.test if name in shown]):
+                log.warning(f"One fold is left out. {lacking_sensors(split.test, needed)}")
+                continue
+            held_out = config.model_copy(update={"test_subjects": test, "folds": None})
+            (split,) = make_splits("holdout", shown, held_out)
+        needs[split] = needed
+    if not needs:
+        raise lacking_sensors(splits[-1].test, needed)
+    return needs
 
 
 def _shortest_label(config: Config, dataset: Dataset) -> float:

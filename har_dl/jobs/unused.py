@@ -20,9 +20,10 @@ _FOR_ANY_MODEL = ["training.fraction", "training.class_weights", "training.refit
 
 def warn_of_unused(request: Request, plan: Plan, command: str, test: bool = True) -> None:
     """A config file may serve several commands and models, so mostly only the call itself is judged."""
-    # Reading options change the data's values, so they count wherever they were set.
+    # Reading options and folds say what is to be scored, so they count wherever they were set.
     reading = request.config.data.model_dump(include=set(ReadingConfig.model_fields), exclude_defaults=True)
-    stated = {f"data.{name}": f"the setting data.{name}" for name in reading} | request.stated
+    anywhere = [*(f"data.{name}" for name in reading), *(["folds"] if request.config.folds else [])]
+    stated = {key: f"the setting {key}" for key in anywhere} | request.stated
     for keys, reason in _unused(request, plan.config, command, test):
         if found := [key for key in stated if _is_among(key, keys) and key not in _FOR_ANY_MODEL]:
             log.warning(f"Not used, because {reason}: {listing(stated.pop(key) for key in found)}.")

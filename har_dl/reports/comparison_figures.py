@@ -64,11 +64,13 @@ def _boxes(rows: list[Row], metric: str) -> str:
 def _tukey(rows: list[Row], metric: str) -> str:
     with new_figure(9, 1 + 0.3 * len(rows)) as figure:
         axes = figure.subplots()
+        # The test is about the mean of the single fits, not the pooled score.
+        means = [sum(row.scores) / len(row.scores) for row in rows]
         for place, row in enumerate(rows):
             axes.errorbar(
-                row.mean or 0, place, xerr=row.tukey_half_width, fmt="o", color=BLUE if place else ORANGE
+                means[place], place, xerr=row.tukey_half_width, fmt="o", color=BLUE if place else ORANGE
             )
-        axes.axvline((rows[0].mean or 0) - (rows[0].tukey_half_width or 0), color=GREY, linestyle=":")
+        axes.axvline(means[0] - (rows[0].tukey_half_width or 0), color=GREY, linestyle=":")
         _name_rows(axes, rows, metric)
         return as_data_url(figure)
 

@@ -1,9 +1,11 @@
 """Results as single HTML pages that need no other file and no network."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from har_dl.reports import comparison_figures, run_figures, study_figures
 from har_dl.results import REPORT_NAME
@@ -19,6 +21,7 @@ def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:
     return render(
         "run",
         run=run,
+        windows=np.unique((run.predictions.ends - run.predictions.starts).round(3)).tolist(),
         scores=run.scores,
         config=config,
         versions=versions,
@@ -57,4 +60,6 @@ def render(page: str, **content: Any) -> str:
     environment.filters["percent"] = lambda value: "n/a" if value is None else f"{value:.1%}"
     environment.filters["decimal"] = lambda value: "n/a" if value is None else f"{value:.3f}"
     environment.filters["grouped"] = "{:,}".format
-    return environment.get_template(f"{page}.html.jinja").render(describe=describe_params, **content)
+    environment.filters["seconds"] = lambda values: ", ".join(f"{each:g}" for each in values) + " s"
+    environment.globals |= {"describe": describe_params, "date": time.strftime("%Y-%m-%d %H:%M")}
+    return environment.get_template(f"{page}.html.jinja").render(**content)

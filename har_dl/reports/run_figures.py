@@ -26,10 +26,9 @@ def learning_curves(fits: Sequence[Fit]) -> str:
                         (legend[title],) = axes.plot(
                             *points, style, color=colour, marker=".", markersize=3, lw=1.1
                         )
-                if fit.best_epoch:
-                    best = fit.history[fit.best_epoch - 1][f"val/{score}"]
-                    (legend["best epoch"],) = axes.plot(
-                        fit.best_epoch, best, "o", color="black", fillstyle="none"
+                if fit.kept_epoch and f"val/{score}" in (kept := fit.history[fit.kept_epoch - 1]):
+                    (legend["epoch kept"],) = axes.plot(
+                        fit.kept_epoch, kept[f"val/{score}"], "o", color="black", fillstyle="none"
                     )
             axes.set(xlabel="epoch", ylabel=score)
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from har_dl.messages import counted, listing
 from har_dl.results import REPORT_NAME
 
@@ -17,7 +19,10 @@ SIGNIFICANT = 0.05
 
 @dataclass(frozen=True)
 class Cell:
-    """One fit and its test scores, or its `error`. `layers` are a cascade's out-of-fold accuracies."""
+    """One fit and its test scores, or its `error`. `layers` are a cascade's out-of-fold accuracies.
+
+    `confusion` counts the windows by true and then by predicted class.
+    """
 
     variant: str
     seed: int
@@ -33,13 +38,45 @@ class Cell:
     layers: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str = ""
+    confusion: dict[str, dict[str, int]] = field(default_factory=dict, repr=False)
+
+
+def pooled_score(cells: Sequence[Cell], metric: str) -> float | None:
+    """The score of each seed over the windows of all its folds, as `crossval` gives it, averaged over seeds.
+
+    `metric` is accuracy, macro_f1 or kappa.
+    """
+    seeds = dict.fromkeys(cell.seed for cell in cells)
+    scores = [_over_folds([cell for cell in cells if cell.seed == seed], metric) for seed in seeds]
+    known = [score for score in scores if score is not None]
+    return statistics.fmean(known) if known else None
+
+
+def _over_folds(cells: list[Cell], metric: str) -> float | None:
+    if len(cells) == 1 or not all(cell.confusion for cell in cells):
+        # The first release stored no confusion. For accuracy, weighing by windows is exact all the same.
+        known = [cell for cell in cells if getattr(cell, metric) is not None]
+        scores, weights = [getattr(cell, metric) for cell in known], [cell.windows for cell in known]
+        return statistics.fmean(scores, weights) if known else None
+    names = sorted({name for cell in cells for name in cell.confusion})
+    counts = np.sum(
+        [[[cell.confusion.get(a, {}).get(b, 0) for b in names] for a in names] for cell in cells], axis=0
+    )
+    hits, true, said = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)
+    if metric == "macro_f1":
+        return float(np.mean(2 * hits[true > 0] / (true + said)[true > 0]))
+    accuracy, guessing = float(hits.sum() / true.sum()), float(true @ said / true.sum() ** 2)
+    if metric == "accuracy":
+        return accuracy
+    return (accuracy - guessing) / (1 - guessing) if np.count_nonzero(true) > 1 else None
 
 
 @dataclass(frozen=True)
 class Row:
     """A variant over its cells. `mean`, `std` and `scores` are of the comparison's metric.
 
-    The p-values are against the best variant.
+    `mean`, `accuracy` and `macro_f1` pool the windows of all folds, and are averaged over seeds. `scores`
+    are those of the single fits, and `std` is their spread. The p-values are against the best variant.
     """
 
     name: str
@@ -67,14 +104,14 @@ class Row:
 
         scores = [getattr(cell, metric) for cell in good]
         spread = statistics.stdev(scores) if len(scores) > 1 else None
-        facts = map(mean, ("accuracy", "macro_f1", "bytes", "seconds"))
-        accuracy, macro_f1, size, seconds = facts
+        accuracy, macro_f1 = pooled_score(good, "accuracy"), pooled_score(good, "macro_f1")
+        size, seconds = mean("bytes"), mean("seconds")
         return cls(
             name,
             model,
             axes,
             scores,
-            mean(metric),
+            pooled_score(good, metric),
             spread,
             accuracy,
             macro_f1,
@@ -86,7 +123,7 @@ class Row:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`rows` run from best to worst."""
+    """The result of `compare`. `rows` run from best to worst."""
 
     data: str
     credit: str
@@ -95,6 +132,7 @@ class Comparison:
     mixes_subjects: bool
     metric: str
     paired_over: str
+    window_seconds: list[float]
     rows: list[Row]
     cells: list[Cell]
     warnings: list[str]

@@ -97,6 +97,7 @@ class Run:
     """
 
     command: str
+    model_name: str
     protocol: str
     protocol_meaning: str
     mixes_subjects: bool
@@ -173,4 +174,5 @@ class Run:
         folds = f" in {len(self.folds)} folds" if len(self.folds) > 1 else ""
         protocol = self.protocol + (" (mixes subjects)" if self.mixes_subjects else "")
         warnings = f"; {counted(len(self.warnings), 'warning')}" if self.warnings else ""
-        return f"<Run of {self.command} on {self.data!r}, {protocol}{folds}: {_headline(self)}{warnings}>"
+        title = f"Run of {self.command}, model {self.model_name!r} on {self.data!r}, {protocol}{folds}"
+        return f"<{title}: {_headline(self)}{warnings}>"

@@ -36,7 +36,11 @@ class Trial:
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """Trials' scores are on validation data. `test` and `model` are those of the best trial, refitted."""
+    """The result of `search`.
+
+    Trials' scores are on validation data. `test` and `model` are those of the best trial, refitted.
+    `model_name` and `window_seconds` are the best trial's too.
+    """
 
     name: str
     storage: str
@@ -50,6 +54,8 @@ class Study:
     tolerance: float
     trials: list[Trial]
     best: Trial
+    model_name: str
+    window_seconds: float
     importances: dict[str, float]
     warnings: list[str]
     _open: Callable[[], "optuna.Study"] = field(compare=False)

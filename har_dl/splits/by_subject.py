@@ -20,7 +20,7 @@ def split_by_subject(
             raise unknown("labelled subject", named, _ordered(subjects))
 
     splits = []
-    for number, test in enumerate(_test_groups(protocol, subjects, config, official)):
+    for number, test in enumerate(held_out_groups(protocol, subjects, config, official)):
         others = _shuffled([each for each in subjects if each not in test], config.split.seed, number + 1)
         validation = _validation_subjects(others, test, classes_by_subject, config)
         train = [each for each in others if each not in validation]
@@ -30,9 +30,11 @@ def split_by_subject(
     return splits
 
 
-def _test_groups(
-    protocol: str, subjects: list[str], config: Config, official: Sequence[str]
+def held_out_groups(
+    protocol: str, subjects: Collection[str], config: Config, official: Sequence[str]
 ) -> list[list[str]]:
+    """The test subjects of each fold."""
+    subjects = _shuffled(subjects, config.split.seed)
     if protocol == "official":
         if not (present := [each for each in subjects if each in official]):
             raise HarError("This data has no official test subjects. Use --protocol holdout.")

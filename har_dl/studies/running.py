@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from har_dl.experiments import run_folder
+from har_dl.experiments.chance import is_at_chance, warn_of_chance
 from har_dl.experiments.claims import DEFAULT_HOME
+from har_dl.experiments.config_file import write_config
 from har_dl.experiments.identity import (
     as_first_released,
     code_that_matters,
@@ -44,12 +46,13 @@ _FINALS = "finals"
 
 def run_study(plan: Plan, warnings: list[str], progress: bool, own: OwnMethods) -> Study:
     (split,) = plan.splits
+    plan = plan.of_split(split)
     out = Path(plan.config.out).expanduser().absolute() if plan.config.out else None
     with _searched(plan, split, out, progress, own) as (task, space, ledger):
         trials = results.finished_trials(ledger, space)
         study = _study(plan, task, space, ledger, trials, warnings)
         best = plan.varied(space.unset_for(study.best.params) | study.best.params)
-        run_folder.write_yaml(task.folder / BEST_NAME, _for_train(best, split))
+        write_config(task.folder / BEST_NAME, _for_train(best, split))
         with ledger.holding("final"):
             final = _final(best, study.best, task, ledger, warnings)
     warn_of_threats(plan.dataset)  # now with the test subjects
@@ -144,7 +147,8 @@ def _check_folder(task: StudyTask, shared: bool) -> None:
 def _study(
     plan: Plan, task: StudyTask, space: Space, ledger: Ledger, trials: list[Trial], warnings: list[str]
 ) -> Study:
-    search = plan.config.search
+    search, best = plan.config.search, results.best_of(trials)
+    chosen = plan.varied(space.unset_for(best.params) | best.params).config
     return Study(
         name=task.name,
         storage=ledger.address,
@@ -157,7 +161,9 @@ def _study(
         cost=search.cost or "weights",
         tolerance=search.tolerance,
         trials=trials,
-        best=results.best_of(trials),
+        best=best,
+        model_name=chosen.model.name,
+        window_seconds=chosen.window.seconds or 0.0,
         importances=results.importances(ledger),
         warnings=warnings,
         _open=partial(
@@ -199,8 +205,10 @@ def _final(best: Plan, trial: Trial, task: StudyTask, ledger: Ledger, warnings: 
             "test": test,
             "model": str(home / FILE_NAME),
             "host": socket.gethostname(),
+            "kappa": scores["kappa"],
         }
         ledger.study.set_user_attr(_FINALS, finals)
+    _warn_if_at_chance(final, task.folder / f"final-{trial.number}" / run_folder.METRICS_NAME)
     if len(finals) > 1:
         log.warning(
             f"The test data has now scored {len(finals)} models of this study. Choosing among them by that "
@@ -216,6 +224,13 @@ def _final(best: Plan, trial: Trial, task: StudyTask, ledger: Ledger, warnings: 
         f"giving {task.folder / BEST_NAME} to `train`."
     )
     return final
+
+
+def _warn_if_at_chance(final: dict[str, Any], metrics: Path) -> None:
+    """Also when the model was scored by an earlier call. The first release kept kappa only in `metrics`."""
+    test, kappa = final["test"], (read_json(metrics) if metrics.is_file() else final).get("kappa")
+    if is_at_chance(test["accuracy"], kappa, test["windows"]):
+        warn_of_chance("The model", test["accuracy"])
 
 
 def _write_report(study: Study) -> None:

@@ -46,7 +46,7 @@ def test_frames_and_numpy_values_give_the_run_that_a_file_and_plain_values_give(
         np.testing.assert_allclose(run.predictions.probabilities, expected.predictions.probabilities)
     written = pd.read_csv(run.folder / "predictions.csv")
     assert run.to_frame()["predicted"].tolist() == written["predicted"].tolist()
-    assert f"test accuracy {run.scores.accuracy:.1%}" in repr(run) and len(repr(run)) < 150
+    assert f"test accuracy {run.scores.accuracy:.1%}" in repr(run) and len(repr(run)) < 160
     assert repr(run.folds[0]).startswith("<Fold with test subjects 12: test accuracy")
 
 
