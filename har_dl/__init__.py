@@ -36,9 +36,9 @@ if TYPE_CHECKING:
     from har_dl.results.scores import Scores as Scores
     from har_dl.results.study import Study as Study
     from har_dl.sources.arrays import from_arrays as from_arrays
+    from har_dl.sources.preparation import read as read
     from har_dl.sources.preparation import summarize as summarize
     from har_dl.sources.preparation import write_store as write_store
-    from har_dl.sources.reading import read as read
     from har_dl.training.datamodule import WindowDataModule as WindowDataModule
     from har_dl.training.har_module import HarModule as HarModule
     from har_dl.training.networks import build_network as build_network
@@ -74,7 +74,7 @@ _HOMES = {
     "from_arrays": "sources.arrays",
     "plot_recording": "reports.recording_plot",
     "predict": "recognition.prediction",
-    "read": "sources.reading",
+    "read": "sources.preparation",
     "search": "jobs",
     "summarize": "sources.preparation",
     "to_recognizer": "training.own_training",

@@ -1,7 +1,7 @@
 """Whatever the user names, to a data set."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -23,7 +23,7 @@ from har_dl.sources.archives import files_under, unpacked
 from har_dl.sources.arrays import read_bare_array
 from har_dl.sources.finding import own_files
 from har_dl.sources.formats import FORMATS, PUBLIC_DATASETS, TABLE
-from har_dl.sources.options import Expectation, checked, reading_options
+from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin, Pattern
 from har_dl.sources.tables.reader import TableReader, with_labels_from
@@ -40,78 +40,6 @@ _FOR_FILES_ONLY = {"format", "encoding", "separator", "header_line"}
 _NOT_FOR_ARRAYS = _FOR_FILES_ONLY | {"pattern", "labels", "dates", "timezone", "decimal", "drop_duplicates"}
 
 
-def read(
-    source: Data,
-    *,
-    format: str | None = None,
-    rate: float | None = None,
-    units: Mapping[str, str] | None = None,
-    pattern: str | None = None,
-    labels: StrPath | None = None,
-    columns: Mapping[str, str] | Sequence[str] | None = None,
-    time_unit: str | None = None,
-    dates: str | None = None,
-    timezone: str | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    header_line: int | None = None,
-    sign: str | None = None,
-    drop_duplicates: bool | None = None,
-) -> Dataset:
-    """Read sensor data. Whatever you do not state is detected, and the result's `notes` say what was.
-
-    Parameters
-    ----------
-    source : str, path, data frame, array, or a list of paths or of frames
-        A store, the name of a public data set, a file, folder or archive, or a pandas or polars frame. A
-        pandas index counts as a column if it has a name or holds times. An array is `[samples, channels]`,
-        and needs `rate` and `columns`; `from_arrays` also takes its labels. A `Dataset` or a `Recording`
-        is passed through.
-    format : str, optional
-        One of `available()["formats"]`.
-    rate : float, optional
-        Samples a second, for data with no column of times.
-    units : mapping of str to str, optional
-        The unit of each sensor, as in `{"acc": "g", "gyro": "deg/s"}`.
-    pattern : str, optional
-        What the files' paths tell, as in `"{subject}/{label}.csv"`.
-    labels : str or path, optional
-        A table of labelled intervals, with a start, an end and a label in each row.
-    columns : mapping or list of str, optional
-        New names for some columns, as in `{"ax": "acc_x"}`, or a name for every column. `"-"` skips one.
-    time_unit : {"s", "ms", "us", "ns"}, optional
-        The unit of a column of times that are plain numbers.
-    dates : {"day-first", "month-first"}, optional
-        How to read a date such as 03/04/2024.
-    timezone : str, optional
-        The zone of times that name none, as in `"Europe/Madrid"`.
-    encoding : str, optional
-        The encoding of text files, as in `"cp1252"`.
-    separator : {",", ";", "|", "tab", "space"}, optional
-        What stands between the columns of text files.
-    decimal : {"point", "comma"}, optional
-        The decimal mark of text files.
-    header_line : int, optional
-        The line that names the columns, counted from 1, or 0 if none does.
-    sign : {"android", "apple"}, optional
-        Whose sign the acceleration has. Apple's is turned to Android's.
-    drop_duplicates : bool, optional
-        Leave out recordings that are copies of others.
-
-    Returns
-    -------
-    Dataset
-
-    Examples
-    --------
-    >>> har_dl.read("watch")
-    >>> har_dl.read(frame, units={"acc": "g"})
-    >>> har_dl.read("recordings/", pattern="{subject}/{label}.csv", rate=50)
-    """
-    return _as_dataset(source, checked(reading_options(locals())), None)
-
-
 def in_memory(data: Data) -> bool:
     """Whether `data` is already recordings, so that there is nothing to read."""
     several = (
@@ -124,13 +52,13 @@ def as_dataset(
     data: Data, stated: ReadingConfig | None = None, expected: Expectation | None = None
 ) -> Dataset:
     """`data`, read if it has to be. What the reader inferred and doubted is logged."""
-    dataset = _as_dataset(data, stated or ReadingConfig(), expected)
+    dataset = quietly_as_dataset(data, stated or ReadingConfig(), expected)
     if not in_memory(data):
         tell_about(dataset)
     return dataset
 
 
-def _as_dataset(data: Data, stated: ReadingConfig, expected: Expectation | None) -> Dataset:
+def quietly_as_dataset(data: Data, stated: ReadingConfig, expected: Expectation | None) -> Dataset:
     if isinstance(data, np.ndarray) and data.dtype.kind in "fiu":
         _warn_of_unused(stated, _NOT_FOR_ARRAYS, "an array has only values")
         return read_bare_array(data, stated, expected or Expectation())
