@@ -8,7 +8,17 @@ from har_dl.splits.protocols import PROTOCOLS
 
 
 def available() -> dict[str, dict[str, str]]:
-    """The names of the models, feature sets, formats and protocols, each with a line about it."""
+    """The names of the models, feature sets, formats and protocols, each with a line about it.
+
+    Returns
+    -------
+    dict
+        The keys are `models`, `features`, `formats` and `protocols`.
+
+    Examples
+    --------
+    >>> list(har_dl.available()["models"])
+    """
     return {
         "models": describe_networks() | describe_estimators(),
         "features": dict(FEATURE_SETS),

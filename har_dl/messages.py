@@ -17,7 +17,15 @@ _on_command_line = False
 
 
 class HarError(Exception):
-    """Input or settings that cannot be used. The message names the cause and the remedy."""
+    """Input or settings that cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     har_dl.read("missing.csv")
+    ... except har_dl.HarError as error:
+    ...     print(error)
+    """
 
     def __init__(self, *args: object) -> None:
         super().__init__(*(worded(each) if isinstance(each, str) else each for each in args))

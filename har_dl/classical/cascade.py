@@ -26,8 +26,31 @@ class CascadeClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     Those probabilities are out of fold, and by `groups` where `fit` gets them. Layers are added until
     `patience` in a row bring no higher out-of-fold accuracy. The best depth is kept and refitted on all
-    the data, and its last layer's members are averaged. With no `estimators`, the members are a random
-    forest, extra trees and softmax regression. `scores_` holds each layer's accuracy.
+    the data, and its last layer's members are averaged.
+
+    Parameters
+    ----------
+    estimators : list of classifiers, optional
+        The members of each layer. By default a random forest, extra trees and softmax regression.
+    folds : int, default 5
+        The number of folds that give the probabilities.
+    patience : int, default 3
+        Stop after this many layers in a row bring no gain.
+    max_layers : int, default 20
+        The most layers to try.
+    random_state : int or RandomState, optional
+        The seed of the folds and of the members.
+    verbose : bool, default False
+        Log each layer's accuracy.
+
+    Attributes
+    ----------
+    scores_ : numpy.ndarray
+        Each layer's out-of-fold accuracy.
+
+    Examples
+    --------
+    >>> har_dl.CascadeClassifier(max_layers=3).fit(features, labels, groups=subjects).predict(features)
     """
 
     def __init__(

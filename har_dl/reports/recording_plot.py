@@ -19,7 +19,22 @@ _MOST_SENSORS = 12
 
 
 def plot_recording(recording: Recording, path: StrPath, timeline: Timeline | None = None) -> None:
-    """Draw `recording`, and `timeline` above it, to a PNG, SVG, PDF or JPEG file."""
+    """Draw a recording's signals and labels, and what a model made of them.
+
+    Parameters
+    ----------
+    recording : Recording
+        One of a data set's `recordings`.
+    path : str or path
+        The PNG, SVG, PDF or JPEG file to write.
+    timeline : Timeline, optional
+        The recording's predicted activities, which are drawn above the signals.
+
+    Examples
+    --------
+    >>> recording = har_dl.read("walk.csv").recordings[0]
+    >>> har_dl.plot_recording(recording, "walk.png", recognizer.predict(recording))
+    """
     origin = min(stream.start for stream in recording.streams.values())
     bands = {"labels": [Segment(*interval, 1.0) for interval in recording.labels]}
     if timeline:

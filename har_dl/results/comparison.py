@@ -123,7 +123,12 @@ class Row:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The result of `compare`. `rows` run from best to worst."""
+    """The result of `compare`. `rows` run from best to worst.
+
+    Examples
+    --------
+    >>> har_dl.compare(data="watch").to_frame()
+    """
 
     data: str
     credit: str

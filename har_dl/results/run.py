@@ -94,6 +94,11 @@ class Run:
 
     `scores` and `predictions` pool the test windows of all `folds`. An evaluation has no folds. It may have
     no `folder`, and so may a run with `test=False`.
+
+    Examples
+    --------
+    >>> run = har_dl.train(data="watch")
+    >>> run.scores.accuracy, run.validation.accuracy, run.report
     """
 
     command: str

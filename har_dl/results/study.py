@@ -40,6 +40,11 @@ class Study:
 
     Trials' scores are on validation data. `test` and `model` are those of the best trial, refitted.
     `model_name` and `window_seconds` are the best trial's too.
+
+    Examples
+    --------
+    >>> study = har_dl.search(data="watch", trials=10)
+    >>> study.best.score, study.to_frame()
     """
 
     name: str
