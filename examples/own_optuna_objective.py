@@ -8,8 +8,8 @@ data = har_dl.read("watch").of_subjects(["1", "2", "3", "4"])
 
 
 def fit(settings: dict[str, float], test: bool) -> har_dl.Run:
-    # A tiny network and a single epoch keep this example quick.
-    small = {"model.width": 8, "window.train_step": 2, "epochs": 1}
+    # A tiny network and few epochs keep this example quick.
+    small = {"model.width": 8, "window.train_step": 1, "training.batch_size": 32, "epochs": 4}
     return har_dl.train(small | settings, data=data, test_subjects=[4], test=test, progress=False)
 
 

@@ -1,4 +1,5 @@
 import json
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,13 @@ def test_crossval_pools_validation_windows_and_its_callbacks_hear_every_fold():
     assert run.validation.confusion == sum(np.array(fold.validation.confusion) for fold in run.folds).tolist()
     saved = json.loads((run.folder / "metrics.json").read_text())
     assert saved["validation"]["macro_f1"] == run.validation.macro_f1
+
+
+def test_a_callback_that_cannot_be_sent_to_other_devices_says_so():
+    listener = Listener()
+    listener.heard = threading.Lock()
+    with pytest.raises(HarError, match=r"cannot be pickled.*torchrun"):
+        har_dl.train(TINY, data=SMALL, devices=2, callbacks=[listener])
 
 
 def test_an_own_relative_sampler_draws_what_it_draws_in_plain_optuna_and_goes_on_when_resumed():

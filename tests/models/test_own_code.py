@@ -134,6 +134,7 @@ def test_an_interrupted_run_is_not_resumed_with_other_code(edit):
     Path("stop").touch()
     with pytest.raises(KeyboardInterrupt):
         har_dl.train(QUICK, data=DATA, model="edited_net.py:Net", out="run")
+    Path("stop").unlink()
     edit("edited_net.py", "GAIN *", "GAIN +")
     with pytest.raises(HarError, match="differs in: the code of network"):
         har_dl.train(QUICK, data=DATA, model="edited_net.py:Net", out="run")
