@@ -1,5 +1,6 @@
 """The settings of a run. Every default that is not a network's lives here."""
 
+import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -13,6 +14,11 @@ def split_at_commas(value: Any) -> Any:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return _as_list(value)
+
+
+def _date_as_text(value: Any) -> Any:
+    """YAML reads an unquoted date as one."""
+    return str(value) if isinstance(value, datetime.date) else value
 
 
 Positive = Annotated[float, Field(gt=0)]
@@ -44,6 +50,7 @@ class ReadingConfig(Section):
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
     dates: Literal["day-first", "month-first"] | None = None
     timezone: str | None = None
+    start: Annotated[str, BeforeValidator(_date_as_text)] | None = None
     encoding: str | None = None
     separator: Literal[",", ";", "|", "tab", "space"] | None = None
     decimal: Literal["point", "comma"] | None = None

@@ -10,6 +10,8 @@ from har_dl.messages import counted, listing, log
 if TYPE_CHECKING:
     from har_dl import Comparison, Finetuning, Run, Study, Timeline
 
+_RECORDINGS_SHOWN = 10
+
 
 def print_dataset(summary: dict[str, Any]) -> None:
     sizes = (
@@ -24,7 +26,7 @@ def print_dataset(summary: dict[str, Any]) -> None:
     if window := summary["default_window_s"]:
         settings = "".join(f", {key}={value}" for key, value in summary["default_settings"].items())
         print_line(f"Defaults: windows of {window[0]:g} s every {window[1]:g} s{settings}")
-    print_line(f"Recordings: {listing((each['name'] for each in summary['recordings']), 4)}")
+    _print_recordings(summary["recordings"])
     print_table(
         ("Sensor", "Kind", "Unit", "Channels", "Hz", "Samples", "Gaps"),
         (
@@ -39,6 +41,24 @@ def print_dataset(summary: dict[str, Any]) -> None:
             for name, count in summary["subjects_per_label"].items()
         ]
         print_table(("Class", "Minutes", "Subjects"), rows)
+
+
+def _print_recordings(recordings: list[dict[str, Any]]) -> None:
+    def moment(recording: dict[str, Any], edge: str) -> str:
+        dated = recording[edge]
+        return dated[:19].replace("T", " ") if dated else f"{recording[f'{edge}_s']:.2f} s"
+
+    def duration(seconds: float) -> str:
+        minutes, rest = divmod(round(seconds), 60)
+        return f"{seconds:.2f} s" if seconds < 60 else f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+    shown = recordings[:_RECORDINGS_SHOWN]
+    rows = [(e["name"], moment(e, "start"), moment(e, "end"), duration(e["duration_s"])) for e in shown]
+    print_table(("Recording", "Start", "End", "Duration"), rows, text_columns=3)
+    if hidden := len(recordings) - len(shown):
+        print_line(f"And {hidden:,} more. --json lists them all, and `inspect --recording NAME` shows one.")
+    if zones := dict.fromkeys(each["timezone"] or "not stated" for each in recordings if each["start"]):
+        print_line(f"Time zone: {listing(zones)}")
 
 
 def print_model(summary: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from har_dl.data.recording import Interval, Recording
@@ -18,7 +18,7 @@ def original_of(recording: Recording) -> Recording:
 
 
 def derived(recording: Recording, **changes: Any) -> Excerpt:
-    kept = {name: getattr(recording, name) for name in ("name", "streams", "subject", "labels")}
+    kept = {each.name: getattr(recording, each.name) for each in fields(Recording)}
     return Excerpt(**kept | changes, whole=original_of(recording))
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from har_dl.data import clock, units
 from har_dl.data.names import as_names
+from har_dl.data.zones import checked_zone
 from har_dl.messages import HarError, listing, unknown
 
 
@@ -154,6 +155,10 @@ class Recording:
         The person. Scores on unseen people need it.
     labels : list of Interval, optional
         The activities, which do not overlap.
+    timezone : str, optional
+        Where it was recorded, as in "Europe/Berlin" or "+02:00". Without one, dates are shown in UTC.
+    epoch : float, optional
+        The Unix time at which the streams' clock reads 0. A clock that is Unix time needs none.
 
     Examples
     --------
@@ -164,6 +169,8 @@ class Recording:
     streams: Mapping[str, Stream]
     subject: str | None = None
     labels: Sequence[Interval] = field(default=(), repr=False)
+    timezone: str | None = field(default=None, kw_only=True)
+    epoch: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.streams:
@@ -179,6 +186,9 @@ class Recording:
         if self.subject is not None:
             object.__setattr__(self, "subject", str(self.subject))
         object.__setattr__(self, "name", str(self.name))
+        object.__setattr__(self, "timezone", checked_zone(self.timezone and str(self.timezone)))
+        if self.epoch is not None:
+            object.__setattr__(self, "epoch", float(self.epoch))
 
     def __repr__(self) -> str:
         streams = self.streams.values()

@@ -31,6 +31,8 @@ _DATASET_FIELDS = (
     "warnings",
 )
 _STREAM_FIELDS = ("kind", "unit", "channels", "placement")
+# The first release neither wrote nor reads these, and its clocks mean the same without them.
+_DATING_FIELDS = ("timezone", "epoch")
 
 
 def looks_like_store(path: Path) -> bool:
@@ -115,6 +117,7 @@ def _write_recording(group: h5py.Group, recording: Recording) -> dict[str, Any]:
         "subject": recording.subject,
         "labels": recording.labels,
         "streams": streams,
+        **{name: getattr(recording, name) for name in _DATING_FIELDS},
     }
 
 
@@ -145,4 +148,5 @@ def _read_recording(arrays: dict[str, np.ndarray], group: str, entry: dict[str, 
         recorded_unit = described.pop("recorded_unit")
         streams[name] = Stream(arrays[f"{group}/{number}/values"], times=times, **described)
         streams[name].recorded_unit = recorded_unit
-    return Recording(entry["name"], streams, entry["subject"], entry["labels"])
+    dating = {name: entry.get(name) for name in _DATING_FIELDS}
+    return Recording(entry["name"], streams, entry["subject"], entry["labels"], **dating)

@@ -49,6 +49,7 @@ def finetune(
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -83,7 +84,7 @@ def finetune(
         Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
     out : str or path, optional
         A new folder for the model and its report. By default, one under `checkpoints/`.
-    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as in `read`. What is unclear is read as the model's training data was.
     encoding, separator, decimal, header_line, sign, drop_duplicates : optional
         The other options of `read`.

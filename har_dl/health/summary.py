@@ -8,6 +8,7 @@ import numpy as np
 from har_dl.data import clock, units
 from har_dl.data.cleaning import gps_outliers
 from har_dl.data.dataset import Dataset
+from har_dl.data.local_time import calendar_of, has_dates
 from har_dl.data.recording import Recording, Stream
 from har_dl.health.threats import threats
 from har_dl.messages import counted, worded
@@ -48,7 +49,29 @@ def _describe_recording(recording: Recording) -> dict[str, Any]:
         "name": recording.name,
         "subject": recording.subject,
         "labels": sorted({interval.label for interval in recording.labels}),
+        **_describe_span(recording),
         "sensors": {name: _describe_stream(stream) for name, stream in recording.streams.items()},
+    }
+
+
+def _describe_span(recording: Recording) -> dict[str, Any]:
+    """From the first sample to the last. `start` and `end` are local, and have an offset if it is known."""
+    first = min(stream.start for stream in recording.streams.values())
+    last = max(stream.start + stream.duration for stream in recording.streams.values())
+
+    def shown(seconds: float) -> str | None:
+        if not has_dates(recording):
+            return None
+        moment = calendar_of(recording).local(seconds + 0.0005)  # isoformat cuts off, and does not round
+        return (moment if recording.timezone else moment.replace(tzinfo=None)).isoformat("T", "milliseconds")
+
+    return {
+        "start": shown(first),
+        "end": shown(last),
+        "timezone": recording.timezone,
+        "start_s": first,
+        "end_s": last,
+        "duration_s": last - first,
     }
 
 

@@ -48,6 +48,7 @@ def compare(
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -94,7 +95,7 @@ def compare(
         The number of processes that share the fits.
     trials, storage : optional
         Not used, as there is no search.
-    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.
     encoding, separator, decimal, header_line, sign, drop_duplicates : optional
         More options of `har_dl.read`.

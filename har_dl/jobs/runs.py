@@ -43,6 +43,7 @@ def train(
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -93,7 +94,7 @@ def train(
         refit unless `training.refit` is set.
     trials, workers, storage : optional
         These are for `search`. Here `trials` is an error, and the others are not used.
-    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.
     encoding, separator, decimal, header_line, sign, drop_duplicates : optional
         More options of `har_dl.read`.
@@ -142,6 +143,7 @@ def crossval(
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -190,7 +192,7 @@ def crossval(
         Run a search of this many trials inside each fold. `callbacks` and `logger` do not see the trials.
     workers, storage : optional
         For those searches, as in `search`.
-    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.
     encoding, separator, decimal, header_line, sign, drop_duplicates : optional
         More options of `har_dl.read`.

@@ -52,6 +52,7 @@ def search(
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -104,7 +105,7 @@ def search(
         The number of processes that run trials, such as one for each GPU.
     storage : str, optional
         A postgresql:// URL, to share the study between machines.
-    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.
     encoding, separator, decimal, header_line, sign, drop_duplicates : optional
         More options of `har_dl.read`.

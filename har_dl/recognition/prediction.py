@@ -29,6 +29,7 @@ def predict(
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -50,7 +51,7 @@ def predict(
         A window whose confidence is below this, from 0 to 1, is called `unknown`.
     device : str, default "auto"
         Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
-    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as in `read`. What is unclear is read as the model's training data was.
     encoding, separator, decimal, header_line, sign, drop_duplicates : optional
         The other options of `read`.

@@ -45,6 +45,10 @@ class NameCollector:
             self._blocks.append(np.repeat(codes, runs["len"].to_numpy()))
         return self
 
+    def pad_to(self, rows: int) -> "NameCollector":
+        self._blocks.append(np.zeros(rows - sum(map(len, self._blocks)), np.uint8))
+        return self
+
     def names(self) -> Names:
         return Names(np.concatenate(self._blocks), list(self._numbering))
 

@@ -23,6 +23,7 @@ class ReadingOptions(TypedDict, total=False):
     time_unit: str | None
     dates: str | None
     timezone: str | None
+    start: str | None
     encoding: str | None
     separator: str | None
     decimal: str | None

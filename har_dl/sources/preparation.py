@@ -23,6 +23,7 @@ def read(
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -56,7 +57,9 @@ def read(
     dates : {"day-first", "month-first"}, optional
         How to read a date such as 03/04/2024.
     timezone : str, optional
-        The zone of times that name none, as in `"Europe/Madrid"`.
+        Where it was recorded, as in `"Europe/Madrid"` or `"+02:00"`. Times that name no zone are in this one.
+    start : str, optional
+        The local date and time of the first sample, as in `"2024-03-04 08:00"`, for a clock with no dates.
     encoding : str, optional
         The encoding of text files, as in `"cp1252"`.
     separator : {",", ";", "|", "tab", "space"}, optional

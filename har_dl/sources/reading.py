@@ -12,6 +12,7 @@ import numpy as np
 
 from har_dl.config import ReadingConfig
 from har_dl.data.dataset import Dataset
+from har_dl.data.local_time import has_dates
 from har_dl.data.recording import Recording
 from har_dl.data.spellings import with_names_tidied
 from har_dl.data.store import looks_like_store, read_store
@@ -21,6 +22,7 @@ from har_dl.messages import HarError, argument, listing, log, unknown
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, unpacked
 from har_dl.sources.arrays import read_bare_array
+from har_dl.sources.dating import dated
 from har_dl.sources.finding import own_files
 from har_dl.sources.formats import FORMATS, PUBLIC_DATASETS, TABLE
 from har_dl.sources.options import Expectation
@@ -35,9 +37,9 @@ Sources = StrPath | Sequence[StrPath]
 # Any stands for the data frames, as pandas is imported only by those who use it.
 Data = Dataset | Recording | Sources | Any
 
-_FOR_ANY_DATA = {"format", "labels", "drop_duplicates", "dates", "timezone"}
+_FOR_ANY_DATA = {"format", "labels", "drop_duplicates", "dates", "timezone", "start"}
 _FOR_FILES_ONLY = {"format", "encoding", "separator", "header_line"}
-_NOT_FOR_ARRAYS = _FOR_FILES_ONLY | {"pattern", "labels", "dates", "timezone", "decimal", "drop_duplicates"}
+_NOT_FOR_ARRAYS = _FOR_FILES_ONLY | {"pattern", "labels", "dates", "decimal", "drop_duplicates"}
 
 
 def in_memory(data: Data) -> bool:
@@ -61,14 +63,28 @@ def as_dataset(
 def quietly_as_dataset(data: Data, stated: ReadingConfig, expected: Expectation | None) -> Dataset:
     if isinstance(data, np.ndarray) and data.dtype.kind in "fiu":
         _warn_of_unused(stated, _NOT_FOR_ARRAYS, "an array has only values")
-        return read_bare_array(data, stated, expected or Expectation())
+        return _with_dates(read_bare_array(data, stated, expected or Expectation()), stated)
     if not in_memory(data):
         return read_sources(data, stated, expected)
-    _warn_of_unused(
-        stated, set(ReadingConfig.model_fields) - {"drop_duplicates"}, "this data is already read"
-    )
+    unused = set(ReadingConfig.model_fields) - {"drop_duplicates", "timezone", "start"}
+    _warn_of_unused(stated, unused, "this data is already read")
     dataset = data if isinstance(data, Dataset) else Dataset(data)  # type: ignore[arg-type]
+    dataset = _with_dates(dataset, stated)
     return without_copies(dataset) if stated.drop_duplicates else dataset
+
+
+def _with_dates(dataset: Dataset, stated: ReadingConfig) -> Dataset:
+    """For data that is not read from tables, whose reader does this before it places the labels."""
+    if not (stated.timezone or stated.start):
+        return dataset
+    remarks = Remarks()
+    if stated.timezone and any(has_dates(each) and not each.timezone for each in dataset.recordings):
+        remarks.doubt(
+            "Dates that were already read without a zone count as UTC. If the files showed local time, "
+            "read those files again with --timezone."
+        )
+    recordings = dated(dataset.recordings, stated, remarks)
+    return replace(dataset, recordings=recordings, warnings=[*dataset.warnings, *remarks.doubts])
 
 
 def read_sources(
@@ -132,6 +148,7 @@ def _read_paths(
         datasets += [
             PUBLIC_DATASETS[name].read(list(dict.fromkeys(files))) for (name, _), files in copies.items()
         ]
+        datasets = [_with_dates(each, stated) for each in datasets]
         if stated.labels:
             own.pop(Path(stated.labels).expanduser().resolve(), None)
         if own:
@@ -173,7 +190,9 @@ def _read_own(
             remarks.doubt("left out, because --pattern does not fit the path.", origin.shown)
             continue
         try:
-            datasets.append(array_files.read_array_file(path, matched, stated, expected, remarks))
+            datasets.append(
+                _with_dates(array_files.read_array_file(path, matched, stated, expected, remarks), stated)
+            )
         except NoSamplesError as error:
             if not datasets and (path, origin) == arrays[-1]:
                 raise

@@ -7,6 +7,7 @@ from pathlib import Path
 from har_dl.config import ReadingConfig
 from har_dl.data.recording import Recording
 from har_dl.messages import HarError, listing, unknown
+from har_dl.sources.dating import dated
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin, Pattern
@@ -53,7 +54,8 @@ class TableReader:
         if not takes:
             files = listing(str(table.survey.table.path) for table in tables)
             raise HarError(f"There is no row with a time and a sensor value in {files}.")
-        targets = {take: _target(take, each) for take, each in recordings_of(takes, self._remarks).items()}
+        recordings = dated(list(recordings_of(takes, self._remarks).values()), self._stated, self._remarks)
+        targets = {take: _target(take, each) for take, each in zip(takes, recordings, strict=True)}
         if self._stated.labels:
             return with_labels_from(list(targets.values()), self._stated, self._remarks)
         for origin, table in self._label_tables:
@@ -178,11 +180,10 @@ def _target(take: Take, recording: Recording) -> Target:
         parts = each.table.survey.origin.parts
         names += ["/".join(parts[:end]) for end in range(1, len(parts) + 1)]
     clock = take.table.clock
-    return (
-        Target(recording, names, clock.ticks_per_second, clock.utc_offset)
-        if clock
-        else Target(recording, names)
-    )
+    local = take.table.survey.app.start_is_local or recording.epoch is not None
+    if clock is None:
+        return Target(recording, names, shows_local_time=local)
+    return Target(recording, names, clock.ticks_per_second, local or clock.shows_local_time)
 
 
 def _labelled_by(origin: Origin, takes: list[Take]) -> list[Take]:

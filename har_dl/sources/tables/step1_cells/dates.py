@@ -2,32 +2,33 @@
 
 import datetime
 import re
-import zoneinfo
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
-from har_dl.data.clock import UNIX_SECONDS, Times
-from har_dl.messages import HarError
+from har_dl.data.clock import Times
+from har_dl.data.zones import offset_name
+from har_dl.sources.tables.step1_cells import stamp_zones
 from har_dl.sources.tables.step1_cells.cells import Cells
 
 DAY = 86_400.0
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-# Only the abbreviations that mean one thing the world over, and those of the United States.
-_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9}
-_ZONE_HOURS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONE = r"(?:[a-z]{1,5})?(?:[+-][\d:]+)?(?:\s*[\[(][^\])]*[\])]|\s*[a-z]+/[a-z][\w/+-]*|\s[a-z]{3,5})?"
 _STAMP = (
     r"(?i)^(?:(?<date>.*?)[T_ ,]+)??(?<hour>\d\d?)[:.-](?<minute>\d\d?)(?:[:.-](?<second>\d\d?))?"
-    r"(?:[.,:_](?<fraction>\d+))?\s*(?<half>[ap])?(?:\.?m\.?)?\s*(?<zone>(?:[a-z]{1,4})?(?:[+-][\d:]+)?)"
+    rf"(?:[.,:_](?<fraction>\d+))?\s*(?:(?<half>[ap])(?:\.? ?m\b\.?|\b))?\s*(?<zone>{_ZONE})"
     r"(?: (?<year>\d{4}))?$"
 )
 _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)[.,]?"
 _ONLY_MINUTES = r"^\d\d?:\d\d[.,]\d+$"
-_ISO = r"^\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:?\d\d)?$"
+_ISO = rf"(?i)^(\d{{4}}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?)( ?{_ZONE})$"
 _NUMERIC_DATE = r"^(\d\d?)([/.-])(\d\d?)[/.-](?:\d{4}|\d\d)\b"
 _NOT_A_DATE = "is neither a number nor a date such as 2024-01-31 13:45:00.250"
+
+# The wall clock's seconds since 1970, and the text of each stamp's zone.
+_Local = tuple[Times, pl.Series | None]
 
 
 class _AmbiguousError(ValueError):
@@ -67,34 +68,53 @@ def is_compact(text: pl.Series) -> bool:
     return text.count() > 0 and bool(text.cast(pl.String).str.contains(rf"{_COMPACT}\d{{0,3}}$").all())
 
 
-def offset_of(text: pl.Series) -> int | None:
-    """The seconds ahead of UTC that the first stamp states, if it does."""
-    if not text.count():
-        return None
-    zone = text.drop_nulls()[:1].cast(pl.String).str.extract_groups(_STAMP).struct.field("zone")[0]
-    return _offset(zone) if zone else None
+def parse_stamps(
+    cells: Cells,
+    column: int,
+    order: str | None,
+    zone: str | None,
+    date_column: int | None = None,
+    previous: float = np.nan,
+) -> tuple[Times, pl.Series | None]:
+    """Unix seconds, NaN where a cell is empty, and the zone that each stamp ends in, if any does.
 
-
-def checked_zone(name: str | None) -> str | None:
-    try:
-        return name and zoneinfo.ZoneInfo(name).key
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise HarError(f"Unknown time zone '{name}'. Name one such as Europe/Berlin or UTC.") from None
-
-
-def parse_dates(
-    cells: Cells, column: int, order: str | None, zone: str | None, date_column: int | None = None
-) -> Times:
-    """NaN where a cell is empty. Stamps with no zone are in `zone`, or else taken as UTC."""
-    given = cells.columns[column]
+    Stamps with no zone are in `zone`, or else taken as UTC. `previous` is the time of the row before.
+    """
+    given, marks = cells.columns[column], None
     if isinstance(given.dtype, pl.Datetime):
-        return _seconds(given, None if given.dtype.time_zone else zone)
-    text = given.cast(pl.String)
-    if date_column is not None:
-        text = cells.columns[date_column].cast(pl.String).str.strip_chars() + " " + text
-    if (moments := _as_iso(text)) is not None:
-        return _seconds(moments, None if getattr(moments.dtype, "time_zone", None) else zone)
+        local = _seconds(given)
+        if own := given.dtype.time_zone:
+            return local, pl.repeat(own, len(given), eager=True)
+    else:
+        text = given.cast(pl.String)
+        if date_column is not None:
+            text = cells.columns[date_column].cast(pl.String).str.strip_chars() + " " + text
+        local, marks = _as_iso(text) or _in_any_spelling(cells, column, text, order)
+    if marks is None and zone is None:
+        return local, None
+    unix = local.copy()
+    for mark in [""] if marks is None else marks.unique(maintain_order=True).drop_nulls():
+        rows = np.arange(len(local)) if marks is None else (marks == mark).arg_true().to_numpy()
+        try:
+            offset, name = stamp_zones.zone_in(mark, local[rows[0]], zone)
+        except stamp_zones.UnclearZoneError as error:
+            raise cells.error_at(column, int(rows[0]), str(error)) from None
+        if offset is not None:
+            unix[rows] -= offset
+        elif name := name or zone:
+            rows = rows[local[rows] > 2 * DAY]  # a time of day alone has no zone
+            unix[rows] = stamp_zones.as_unix(local[rows], name, previous)
+            if len(skipped := rows[np.isnan(unix[rows])]):
+                winter = offset_name(stamp_zones.offset_at(name, local[skipped[0]] - DAY))
+                problem = (
+                    f"does not exist in {name}, whose clocks skip that hour. If the device kept winter time, "
+                    f"give --timezone '{winter}'"
+                )
+                raise cells.error_at(column, int(skipped[0]), problem)
+    return unix, marks
 
+
+def _in_any_spelling(cells: Cells, column: int, text: pl.Series, order: str | None) -> _Local:
     text = text.str.strip_chars(" '\t").str.replace_all("[\u202f\u00a0]", " ").replace("", None)
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}.").str.replace(
         r"(:\d\d)\.(\D|$)", "${1}${2}"
@@ -111,8 +131,6 @@ def parse_dates(
         except _AmbiguousError:
             problem = "may have the day or the month first. Give --dates day-first or --dates month-first"
             raise cells.error_at(column, int((dates == date).arg_true()[0]), problem) from None
-    zones = parts["zone"].fill_null("")
-    offsets = zones.replace_strict({each: _offset(each) for each in zones.unique()}, return_dtype=pl.Int64)
 
     hour, minute, second = (
         pl.col(name).cast(pl.Int64, strict=False) for name in ("hour", "minute", "second")
@@ -121,13 +139,12 @@ def parse_dates(
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     of_day = (hour * 60 + minute) * 60 + second.fill_null(0)
     whole = parts.select(pl.when((hour <= 24) & (minute < 60) & (second.fill_null(0) <= 60)).then(of_day))
-    seconds = dates.replace_strict(days, return_dtype=pl.Int64) * int(DAY) + whole.to_series() - offsets
+    seconds = dates.replace_strict(days, return_dtype=pl.Int64) * int(DAY) + whole.to_series()
     if (broken := seconds.is_null() & text.is_not_null()).any():
         raise cells.error_at(column, int(broken.arg_true()[0]), _NOT_A_DATE)
-    if zone:
-        placed = (seconds * 1000).cast(pl.Datetime("ms"))
-        seconds = pl.Series(_seconds(placed, zone)).zip_with((zones == "") & (dates != ""), seconds)
-    return seconds.cast(pl.Float64).to_numpy() + _fractions(text, parts["fraction"])
+    marks = parts["zone"].str.strip_chars()
+    local = seconds.cast(pl.Float64).to_numpy() + _fractions(text, parts["fraction"])
+    return local, marks if (marks != "").any() else None
 
 
 def _fractions(text: pl.Series, digits: pl.Series) -> Times:
@@ -137,18 +154,22 @@ def _fractions(text: pl.Series, digits: pl.Series) -> Times:
     return (digits.cast(pl.Float64, strict=False) / 1000).zip_with(counted, decimals).fill_null(0).to_numpy()
 
 
-def _as_iso(text: pl.Series) -> pl.Series | None:
+def _as_iso(text: pl.Series) -> _Local | None:
     """The usual spelling, which is ten times faster to parse."""
-    if not (form := re.match(_ISO, next(iter(text.drop_nulls()[:1]), ""))):
+    form = re.match(_ISO, next(iter(text.drop_nulls()[:1]), ""))
+    if not form or re.match(r"(?i) ?[ap]m?\b", form[3]):
         return None
-    spelling = f"%Y-%m-%d{form[1]}%H:%M:%S%.f{'%#z' if form[2] else ''}"
-    moments = text.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
-    return moments if moments.null_count() == text.null_count() else None
+    bare, marks = text, None
+    if form[3] and text.str.ends_with(form[3]).all():
+        bare, marks = text.str.strip_suffix(form[3]), pl.repeat(form[3].strip(), len(text), eager=True)
+    elif form[3]:
+        parts = text.str.extract_groups(_ISO).struct.unnest()
+        bare, marks = parts[:, 0], parts[:, 2].str.strip_chars()
+    moments = bare.str.to_datetime(f"%Y-%m-%d{form[2]}%H:%M:%S%.f", time_unit="us", strict=False, cache=False)
+    return (_seconds(moments), marks) if moments.null_count() == text.null_count() else None
 
 
-def _seconds(moments: pl.Series, zone: str | None) -> Times:
-    if zone:
-        moments = moments.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+def _seconds(moments: pl.Series) -> Times:
     per_second = {"ns": 10**9, "us": 10**6, "ms": 10**3}[getattr(moments.dtype, "time_unit", "us")]
     ticks = moments.to_physical()
     whole, rest = ((each.cast(pl.Float64).to_numpy()) for each in (ticks // per_second, ticks % per_second))
@@ -183,18 +204,3 @@ def _days(date: str, order: str | None) -> int | None:
     except (ValueError, OverflowError):
         return None
     return (moment - datetime.date(1970, 1, 1)).days
-
-
-def _offset(zone: str) -> int | None:
-    """Seconds ahead of UTC."""
-    found = re.fullmatch(r"([A-Z]*)(?:([+-])(\d\d?)(?::?(\d\d))?)?", zone.upper())
-    if not found or (found[1] and found[1] not in _ZONE_HOURS):
-        return None
-    if not found[2]:
-        return 3600 * _ZONE_HOURS.get(found[1], 0)
-    return (3600 * int(found[3]) + 60 * int(found[4] or 0)) * (-1 if found[2] == "-" else 1)
-
-
-def offset_in(zone: str, moment: float) -> float:
-    local = datetime.datetime.fromtimestamp(min(max(moment, 0), UNIX_SECONDS[1]), zoneinfo.ZoneInfo(zone))
-    return (local.utcoffset() or datetime.timedelta()).total_seconds()

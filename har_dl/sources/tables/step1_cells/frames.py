@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from har_dl.data.zones import offset_in, zone_name
 from har_dl.messages import HarError
 from har_dl.sources import limits
 from har_dl.sources.tables.step1_cells.cells import Cells, NoSamplesError, Types
@@ -75,9 +76,12 @@ def frame_table(frame: Any) -> FrameTable:
 
 def _from_pandas(name: str, column: Any) -> pl.Series:
     """By way of numpy, as polars' own conversion needs pyarrow."""
-    if getattr(column.dtype, "tz", None) is not None:
-        return _from_pandas(name, column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
-    if column.dtype.kind in "mM":
+    zone = getattr(column.dtype, "tz", None)
+    # polars knows zones only by name, so stamps with a fixed offset go as text.
+    if zone is not None and (known := zone_name(str(zone))) and offset_in(known) is None:
+        moments = _from_pandas(name, column.dt.tz_convert(None))
+        return moments.dt.replace_time_zone("UTC").dt.convert_time_zone(known)
+    if zone is None and column.dtype.kind in "mM":
         return pl.Series(name, column.dt.as_unit("ns").to_numpy())
     if column.dtype.kind in "iuf":
         return pl.Series(

@@ -11,10 +11,12 @@ import numpy as np
 
 from har_dl.data.clock import UNIX_SECONDS
 from har_dl.data.units import ACCELERATION, GRAVITY, GYROSCOPE, LINEAR_ACCELERATION, MAGNETOMETER, UNKNOWN
+from har_dl.data.zones import zone_name
 from har_dl.messages import HarError, listing
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.step1_cells.cells import NoSamplesError, Table
+from har_dl.sources.tables.step2_columns.banner import rate_in, start_in, zone_in
 from har_dl.sources.text import read_utf8
 
 _ACC, _GYRO = ("acc_x", "acc_y", "acc_z"), ("gyro_x", "gyro_y", "gyro_z")
@@ -42,9 +44,16 @@ class App:
     time_unit: str | None = None
     clock_period: float | None = None
     dates: str | None = None
-    # For a file with no time column.
+    timezone: str | None = None
+    # For a clock that only counts: the date and time of the first sample, or else of the clock's 0.
+    began: str | None = None
+    began_at_zero: bool = False
+    # For a file with no time column. A local start is the wall clock's, written as if it were UTC.
     rate: float | None = None
     start: float = 0.0
+    start_is_local: bool = False
+    # Any banner may state a rate, which the user's own overrides.
+    banner_rate: float | None = None
     false_rows: int = 0
     units: Mapping[str, str] = field(default_factory=dict)
     # For bare x, y, z columns, in place of what the file's name suggests.
@@ -59,21 +68,23 @@ class App:
 def _sidecar(path: Path) -> list[dict[str, str]]:
     """The rows of a small table beside the data, or none if it is absent or unreadable."""
     try:
-        lines = read_utf8(path).decode().lower().splitlines() if path.is_file() else []
-        separator = max(",;\t", key=lines[0].count) if lines else ","
-        return list(csv.DictReader(lines, delimiter=separator, restval=""))
-    except (HarError, csv.Error):
+        lines = read_utf8(path).decode().splitlines() if path.is_file() else [""]
+        separator = max(",;\t", key=lines[0].count)
+        return list(csv.DictReader([lines[0].lower(), *lines[1:]], delimiter=separator, restval=""))
+    except (HarError, csv.Error, IndexError):
         return []
 
 
 def _phyphox(app: App, table: Table, remarks: Remarks) -> App | None:
     events = _sidecar(table.path.parent / "meta" / "time.csv")
-    if len(starts := [each for each in events if each.get("event") == "start"]) > 1:
+    if len(starts := [each for each in events if each.get("event", "").lower() == "start"]) > 1:
         moments = listing(_short(each.get("experiment time", "")) for each in starts[1:])
         text = (
             f"phyphox was paused at {moments} s. Its clock stops meanwhile, so a window may span the pause."
         )
         remarks.doubt(text, table.path.parent.name)
+    elif starts:
+        return replace(app, began=starts[0].get("system time text"), began_at_zero=True)
     return app
 
 
@@ -90,7 +101,8 @@ def _sensor_logger(app: App, table: Table, remarks: Remarks) -> App | None:
     facts = next(iter(_sidecar(table.path.parent / "Metadata.csv")), {})
     if "platform" not in facts and "seconds_elapsed" not in map(str.lower, table.head.header):
         return None
-    apple = facts.get("platform") == "ios" and facts.get("standardisation") != "true"
+    apple = facts.get("platform", "").lower() == "ios" and facts.get("standardisation", "").lower() != "true"
+    app = replace(app, timezone=zone_name(facts.get("recording timezone", "")))
     if facts and words[:1] in (["watch"], ["wrist"], ["headphone"]):
         app = replace(app, placement=words[0])
     if "rotationRateX" in table.head.header:
@@ -136,6 +148,7 @@ def _actigraph(app: App, table: Table, remarks: Remarks) -> App:
         titles=("time", *_ACC) if len(table.head.header) == 4 else _ACC,
         rate=float(rate[1]) if rate else None,
         start=start,
+        start_is_local=bool(start),
         dates={"dMy": "day-first", "Mdy": "month-first"}.get(fields),
     )
 
@@ -166,7 +179,7 @@ def _empatica(app: App, table: Table, remarks: Remarks) -> App | None:
         if re.fullmatch(r"\d{10}(\.\d*)?", start):
             return replace(app, titles=titles, rate=float(rate[1]), start=float(start), false_rows=2)
         if re.match(r"\d{4}-\d\d-\d\d", start):
-            return replace(app, titles=titles, rate=float(rate[1]), false_rows=2)
+            return replace(app, titles=titles, rate=float(rate[1]), began=f"{start} UTC", false_rows=2)
     if table.path.stem == "ACC" and titles == _ACC and all(map(head.is_numeric, range(3))):
         values = np.stack([head.numbers(column) for column in range(3)], axis=1)
         if (values == values.round()).all() and 45 < np.median(np.linalg.norm(values, axis=1)) < 90:
@@ -274,10 +287,16 @@ APPS = (
 
 
 def recognise(table: Table, remarks: Remarks) -> App:
-    """The app that wrote `table`, or one with no name and no facts."""
+    """The app that wrote `table`, or one with no name that knows only what the banner says."""
     top = "\n".join([*table.banner, ",".join(table.head.header)])
-    for app in APPS:
-        fits = re.search(app.signature, top, re.IGNORECASE | re.MULTILINE)
-        if fits and (found := app.refine(app, table, remarks) if app.refine else app):
-            return found
-    return App()
+    fitting = (app for app in APPS if re.search(app.signature, top, re.IGNORECASE | re.MULTILINE))
+    refined = (app.refine(app, table, remarks) if app.refine else app for app in fitting)
+    app = next(filter(None, refined), App())
+    if not table.banner:
+        return app
+    return replace(
+        app,
+        timezone=app.timezone or zone_in(table.banner),
+        began=app.began or start_in(table.banner),
+        banner_rate=rate_in(table.banner),
+    )

@@ -50,6 +50,8 @@ class Layout:
     unused: list[str]
     motion: bool
     aside: bool = False
+    # Time columns that are not the clock, and may still tell its dates or its zone.
+    spare_clocks: list[int] = field(default_factory=list)
 
 
 def find_layouts(table: Table, app: App, stated: ReadingConfig, remarks: Remarks) -> list[Layout]:
@@ -106,9 +108,17 @@ def find_layouts(table: Table, app: App, stated: ReadingConfig, remarks: Remarks
             [head.header[column] for column in unused],
             bool(groups["motion"]),
             aside=not sensors,
+            spare_clocks=[column for column in unused if _holds_dates(head, column, titles[column])],
         )
         for clock, timed in by_clock.items()
     ]
+
+
+def _holds_dates(head: Cells, column: int, title: str) -> bool:
+    series = head.columns[column]
+    if title == IGNORED or not re.search("(?i)time|date|zeit|yyyy", title):
+        return False
+    return series.dtype == pl.Datetime or bool(re.search(r"\d[-/.]\w+[-/.]\d+\D+\d", str(series[0])[:80]))
 
 
 def _titles(table: Table, app: App, stated: ReadingConfig) -> tuple[list[str], set[int]]:

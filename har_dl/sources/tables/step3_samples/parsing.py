@@ -1,5 +1,6 @@
 """One table, to its sensors and samples. Units are settled later, with the other tables in view."""
 
+import datetime
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from har_dl.config import ReadingConfig
 from har_dl.data import units
 from har_dl.data.clock import SHUFFLED_SHARE, Times
+from har_dl.data.local_time import Calendar
+from har_dl.data.zones import checked_zone
 from har_dl.messages import HarError, listing
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
@@ -19,7 +22,8 @@ from har_dl.sources.tables.step1_cells import dates
 from har_dl.sources.tables.step1_cells.cells import Table
 from har_dl.sources.tables.step2_columns.apps import App, recognise
 from har_dl.sources.tables.step2_columns.columns import Layout, SensorColumns, find_layouts
-from har_dl.sources.tables.step3_samples.samples import Samples, read_samples
+from har_dl.sources.tables.step3_samples.dating import Dating, dating_of
+from har_dl.sources.tables.step3_samples.samples import ZONE, Samples, read_samples
 from har_dl.sources.tables.step3_samples.timestamps import Clock
 
 _LEAP_STEPS = 4
@@ -52,6 +56,7 @@ class Parsed:
     clock: Clock | None
     rate: float | None
     factors: dict[str, float] = field(default_factory=dict)
+    dating: Dating = field(default_factory=Dating)
 
     @property
     def file(self) -> str:
@@ -61,6 +66,11 @@ class Parsed:
 def survey(table: Table, origin: Origin, stated: ReadingConfig, remarks: Remarks) -> list[Surveyed]:
     """One for each clock, where sensors have their own."""
     app = recognise(table, remarks)
+    if zone := checked_zone(stated.timezone) or app.timezone:
+        local = datetime.datetime.fromtimestamp(app.start, datetime.UTC).replace(tzinfo=None)
+        app = replace(
+            app, timezone=zone, start=Calendar(zone).seconds(local) if app.start_is_local else app.start
+        )
     return [Surveyed(table, origin, app, each) for each in find_layouts(table, app, stated, remarks)]
 
 
@@ -72,11 +82,20 @@ def parse(
         remarks.note(f"Recognised the export of {app.name}.")
     if layout.unused:
         remarks.note(f"Columns not used: {listing(layout.unused)}.")
-    clock, rate = None, app.rate or stated.rate
+    if app.banner_rate and not (stated.rate or app.rate) and "time" not in layout.roles:
+        remarks.note(f"The rate of {app.banner_rate:g} Hz was read from the lines above the table.")
+    clock, rate = None, app.rate or stated.rate or app.banner_rate
+    order = stated.dates or app.dates or dates.shown_order(surveyed.date_texts()) or date_order
     if (column := layout.roles.get("time")) is not None:
-        order = stated.dates or app.dates or dates.shown_order(surveyed.date_texts()) or date_order
         clock = Clock(
-            table.head, column, stated, layout.time_unit, order, layout.roles.get("date"), app.clock_period
+            table.head,
+            column,
+            stated,
+            layout.time_unit,
+            order,
+            layout.roles.get("date"),
+            app.clock_period,
+            app.timezone,
         )
     elif rate is None:
         columns = f" Its columns: {listing(table.head.header)}." if any(table.head.header) else ""
@@ -85,19 +104,26 @@ def parse(
             f"or name the time column with --columns NAME=time.{columns}"
         )
     samples = read_samples(table, layout, clock, app.false_rows)
+    spare = layout.spare_clocks
     if clock and samples.times is not None:
         if clock.settle(_stamps_of_one_owner(samples, samples.times), remarks):
             clock.to_seconds(samples.times)
         else:
+            spare = [clock.column, *spare]
             clock, samples = None, replace(samples, times=None, lines=_lines_parted_at_leaps(samples.times))
     parsed = Parsed(surveyed, [_described(each, surveyed) for each in layout.sensors], samples, clock, rate)
+    parsed.dating = Dating(app.timezone)
+    if app.began or spare:
+        rows = min(len(table.head), len(samples))
+        seconds = app.start + np.arange(rows) / (rate or 1) if samples.times is None else samples.times[:rows]
+        parsed.dating = dating_of(table.head, seconds, spare, app, order, app.timezone)
     return _parted_by_sensor(parsed) or [parsed]
 
 
 def _stamps_of_one_owner(samples: Samples, stamps: Times) -> Times:
     """Where the rows of several people or devices alternate, only one's own steps tell the unit."""
     own = None
-    for codes in (names.codes for role, names in samples.names.items() if role != "label"):
+    for codes in (names.codes for role, names in samples.names.items() if role not in ("label", ZONE)):
         if np.count_nonzero(codes[1:] != codes[:-1]) > SHUFFLED_SHARE * len(codes):
             own = (codes == codes[0]) if own is None else own & (codes == codes[0])
     return stamps if own is None or own.sum() < 2 else stamps[own]

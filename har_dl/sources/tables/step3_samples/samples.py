@@ -19,6 +19,8 @@ Values = NDArray[np.float32]
 Rows = slice | NDArray[Any]
 
 NAMING_ROLES = ("subject", "recording", "source", "label")
+# Among the names, the zone that each row's stamp ends in.
+ZONE = "zone"
 
 
 @dataclass(frozen=True)
@@ -88,16 +90,20 @@ def read_samples(table: Table, layout: Layout, clock: Clock | None, false_rows: 
     times, lines = _Growing(np.float64), _Growing(np.int64)
     values = {sensor.key: _Growing(np.float32, len(sensor.channels)) for sensor in layout.sensors}
     names = {role: NameCollector() for role in NAMING_ROLES if role in layout.roles}
+    marks = NameCollector()
     for cells in _one_ahead(table.blocks({} if false_rows else column_types(layout, clock))):
         cells = cells.after(table.head.lines[false_rows - 1]) if false_rows else cells
         if clock:
             times.room_for(len(cells))[:] = clock.stamps(cells)
+            if clock.marks is not None:
+                names[ZONE] = marks.pad_to(len(times.whole()) - len(cells)).add(clock.marks)
         else:
             lines.room_for(len(cells))[:] = cells.lines
         for sensor in layout.sensors:
             fill(values[sensor.key].room_for(len(cells)), cells, sensor)
-        for role, collector in names.items():
-            collector.add(cells.columns[layout.roles[role]])
+        for role in names.keys() - {ZONE}:
+            names[role].add(cells.columns[layout.roles[role]])
+    marks.pad_to(len(times.whole()) if ZONE in names else 0)
     return Samples(
         times.whole() if clock else None,
         None if clock else lines.whole(),

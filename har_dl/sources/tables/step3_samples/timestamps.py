@@ -1,12 +1,13 @@
 """A table's time column, to seconds."""
 
 import numpy as np
+import polars as pl
 
 from har_dl.config import ReadingConfig
 from har_dl.data.clock import SHUFFLED_SHARE, UNIX_SECONDS, Times, some_steps
 from har_dl.messages import HarError
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables.step1_cells import dates
+from har_dl.sources.tables.step1_cells import dates, stamp_zones
 from har_dl.sources.tables.step1_cells.cells import Cells
 
 _USUAL_UNITS = ("s", "ms", "us", "ns")
@@ -37,33 +38,42 @@ class Clock:
         order: str | None = None,
         date_column: int | None = None,
         period: float | None = None,
+        zone: str | None = None,
     ) -> None:
         self.column, self.numeric = (
             column,
             head.is_numeric(column) and not dates.is_compact(head.columns[column]),
         )
-        # What to add to a Unix time for the wall clock that the file shows, where it is known.
-        self.utc_offset = None if self.numeric else dates.offset_of(head.columns[column]) or 0
         self._path, self._title = head.path, head.title(column)
         self._unit = (stated.time_unit or unit) if self.numeric else "s"
-        self._rate, self._zone = stated.rate, dates.checked_zone(stated.timezone)
+        self._rate, self._zone = stated.rate, zone
         self._order, self._date_column = order, date_column
         self._period = (
             period if self.numeric or date_column is not None else dates.period_of(head.columns[column])
         )
         self._last: float | None = None
+        self._previous = np.nan
+        # The zone that each stamp of the latest block ends in.
+        self.marks: pl.Series | None = None
         self._ticks, self._origin, self._hhmmss = 1.0, 0.0, False
 
     @property
     def ticks_per_second(self) -> float:
         return self._ticks
 
+    @property
+    def shows_local_time(self) -> bool:
+        return not self.numeric or bool(self._origin)
+
     def stamps(self, cells: Cells) -> Times:
         """Numbers as they stand and dates as Unix seconds, NaN where missing. Blocks come in order."""
         if self.numeric:
             stamps = np.asarray(cells.numbers(self.column), dtype=np.float64)
         else:
-            stamps = dates.parse_dates(cells, self.column, self._order, self._zone, self._date_column)
+            stamps, self.marks = dates.parse_stamps(
+                cells, self.column, self._order, self._zone, self._date_column, self._previous
+            )
+            self._previous = next((each for each in stamps[::-1] if np.isfinite(each)), self._previous)
         if self._period and (known := np.isfinite(stamps)).any():
             stamps, present = stamps.copy(), stamps[known]
             steps = np.diff(present, prepend=present[0] if self._last is None else self._last)
@@ -79,6 +89,8 @@ class Clock:
             stamps /= self._ticks
         if self._origin:
             stamps -= self._origin
+            if self._zone:
+                stamps[:] = stamp_zones.as_unix(stamps, self._zone)  # a spreadsheet's days are local
         return stamps
 
     def settle(self, stamps: Times, remarks: Remarks) -> bool:

@@ -9,13 +9,15 @@ import polars as pl
 
 from har_dl.config import ReadingConfig
 from har_dl.data.clock import UNIX_SECONDS, Times
+from har_dl.data.local_time import has_dates, span_of
 from har_dl.data.recording import Interval, Recording
+from har_dl.data.zones import checked_zone
 from har_dl.messages import HarError, counted, listing
 from har_dl.sources.names import tidy_names
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.patterns import stem_of
-from har_dl.sources.tables.step1_cells import dates
+from har_dl.sources.tables.step1_cells import dates, stamp_zones
 from har_dl.sources.tables.step1_cells.cells import Cells, Table
 from har_dl.sources.tables.step3_samples.timestamps import TICKS_PER_SECOND, unix_unit
 
@@ -33,17 +35,12 @@ _OWN_CLOCK, _TIMES_OF_DAY = "on the recording's clock", "as times of day"
 
 @dataclass(frozen=True)
 class Target:
-    """A recording, the names that a row may call it by, and its files' unit of time and zone."""
+    """A recording, the names that a row may call it by, and what its files' clock is like."""
 
     recording: Recording
     names: Sequence[str] = ()
     ticks_per_second: float = 1.0
-    utc_offset: int | None = None
-
-    @property
-    def span(self) -> tuple[float, float]:
-        streams = self.recording.streams.values()
-        return min(each.start for each in streams), max(each.end for each in streams)
+    shows_local_time: bool = False
 
     def is_called(self, name: str) -> bool:
         wanted = "/" + "/".join(map(stem_of, PurePosixPath(name.replace("\\", "/")).parts)).casefold()
@@ -143,7 +140,6 @@ class _Rows:
             )
         self._numeric, self._starts = cells.is_numeric(start), self._edges(start)
         self._in_rows = self._numeric and bool(_ROW_WORDS & words)
-        self._local = not self._numeric and dates.offset_of(cells.columns[start]) is None
         stated = vocabulary.time_unit_in(cells.header[start]) or unix_unit(float(np.nanmedian(self._starts)))
         self._unit = stated if self._numeric else "s"
         if "end" in columns:
@@ -171,24 +167,33 @@ class _Rows:
         return owners
 
     def on_clock_of(self, target: Target, rows: list[int], remarks: Remarks) -> list[tuple[Interval, int]]:
-        first, last = target.span
+        first, last = span_of(target.recording)
         ticks, latest = TICKS_PER_SECOND[self._unit or "s"], np.nan_to_num(self._ends[rows], posinf=0).max()
         if self._in_rows:
             ticks = max(each.rate for each in target.recording.streams.values())
         elif self._unit is None and latest > _TOO_LONG * (last if last < UNIX_SECONDS[0] else last - first):
             ticks = target.ticks_per_second
-        zone = dates.checked_zone(self._stated.timezone)
-        ahead = dates.offset_in(zone, first) if zone else target.utc_offset or 0
-        # With a zone stated, dates were already read in it.
-        shares_clock = not self._in_rows and (self.dated or first < UNIX_SECONDS[0])
-        offsets = {_OWN_CLOCK: -ahead * (self._local and self.dated and not zone)} if shares_clock else {}
-        if not self.dated:
-            if not self._numeric and first > UNIX_SECONDS[0]:
-                offsets[_TIMES_OF_DAY] = (first + ahead) // dates.DAY * dates.DAY - ahead * self._local
-            offsets["from each recording's start"] = first
-        for meaning, offset in offsets.items():
-            starts = np.maximum(self._starts[rows] / ticks + offset, first)
-            ends = np.minimum(self._ends[rows] / ticks + offset, last)
+        zone, epoch = target.recording.timezone, target.recording.epoch or 0.0
+        edges = np.stack([self._starts[rows], self._ends[rows]], axis=1) / ticks
+
+        def on_the_clock(moments: Times) -> Times:
+            if self._local and zone:
+                moments, known = moments.copy(), np.isfinite(moments)
+                moments[known] = stamp_zones.as_unix(moments[known], zone)
+            return moments - epoch
+
+        readings = {}
+        if self.dated:
+            readings[_OWN_CLOCK] = on_the_clock(edges)
+        else:
+            if not self._in_rows and first < UNIX_SECONDS[0]:
+                readings[_OWN_CLOCK] = edges
+            if not self._numeric and has_dates(target.recording):
+                day = (first + epoch + stamp_zones.offset_at(zone, first + epoch)) // dates.DAY
+                readings[_TIMES_OF_DAY] = on_the_clock(edges + day * dates.DAY)
+            readings["from each recording's start"] = edges + first
+        for meaning, placed in readings.items():
+            starts, ends = np.maximum(placed[:, 0], first), np.minimum(placed[:, 1], last)
             if (inside := np.flatnonzero(starts < ends)).size:
                 unit = (
                     "samples"
@@ -200,7 +205,7 @@ class _Rows:
                     self.cells.path.name,
                 )
                 by_wall_clock = self._local and (self.dated or meaning == _TIMES_OF_DAY)
-                if by_wall_clock and not zone and target.utc_offset is None:
+                if by_wall_clock and not zone and not target.shows_local_time:
                     text = (
                         "its times state no zone and were taken as UTC. If they are local, give --timezone."
                     )
@@ -240,4 +245,8 @@ class _Rows:
             problem = "may be hours or minutes. Write hours, minutes and seconds, as in 0:01:30"
             raise self.cells.error_at(column, int(short.arg_true()[0]), problem)
         order = self._stated.dates or dates.shown_order([text])
-        return dates.parse_dates(self.cells, column, order, dates.checked_zone(self._stated.timezone))
+        zone = checked_zone(self._stated.timezone)
+        seconds, marks = dates.parse_stamps(self.cells, column, order, zone)
+        # Local times are placed later, in the zone of each recording.
+        self._local = marks is None
+        return dates.parse_stamps(self.cells, column, order, None)[0] if self._local else seconds

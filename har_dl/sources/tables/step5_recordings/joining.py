@@ -12,6 +12,7 @@ from har_dl.data import clock, units
 from har_dl.data.recording import Interval, Recording, Stream
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
+from har_dl.sources.tables.step3_samples.dating import Dating
 from har_dl.sources.tables.step3_samples.parsing import Parsed
 
 
@@ -27,6 +28,7 @@ class Take:
     keys: tuple[str | None, ...]
     labels: list[Interval]
     one_of_several: bool
+    dating: Dating
     joined: list["Take"] = field(default_factory=list)
 
     @property
@@ -142,7 +144,9 @@ def recordings_of(takes: list[Take], remarks: Remarks) -> dict[Take, Recording]:
             labels = [Interval(*take.span, label)]
             if take.labels:
                 remarks.note("The label in each path is used in place of the label column.")
-        recordings[take] = Recording(name, _streams(take, remarks), take.subject, labels)
+        recordings[take] = Recording(
+            name, _streams(take, remarks), take.subject, labels, **take.dating._asdict()
+        )
     return recordings
 
 

@@ -13,8 +13,9 @@ from har_dl.messages import HarError
 from har_dl.sources.names import label_intervals
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.step2_columns.columns import SensorColumns
+from har_dl.sources.tables.step3_samples.dating import Dating, zone_shown
 from har_dl.sources.tables.step3_samples.parsing import Parsed
-from har_dl.sources.tables.step3_samples.samples import Samples
+from har_dl.sources.tables.step3_samples.samples import ZONE, Samples
 from har_dl.sources.tables.step5_recordings.joining import Take
 
 _GROUPING_ROLES = ("subject", "recording", "source")
@@ -34,7 +35,7 @@ def takes_of(table: Parsed, remarks: Remarks) -> Iterator[Take]:
         remarks.note("the rows of each device or sensor are a recording of their own.", table.file)
     for group in groups:
         keys = tuple(group.name(role) for role in _GROUPING_ROLES)
-        runs = (
+        runs = list(
             _timed_runs(group, table.file, remarks) if table.clock else _counted_runs(group, table, remarks)
         )
         for run in runs:
@@ -45,8 +46,13 @@ def takes_of(table: Parsed, remarks: Remarks) -> Iterator[Take]:
                 if (stream := _stream(table, sensor, run, remarks)) is not None
             }
             labels = label_intervals(run.names["label"], run.times) if "label" in run.names else []
+            zone, epoch = table.dating
+            if ZONE in run.names and table.clock and not table.survey.app.timezone:
+                zone = zone_shown(run.times, run.names[ZONE], table.file, remarks)
+            # The date was found at the head of the table, and a clock that starts again loses it.
+            dating = Dating(zone, epoch if run is runs[0] and group is groups[0] else None)
             if streams:
-                yield Take(table, streams, keys, labels, one_of_several=len(groups) > 1)
+                yield Take(table, streams, keys, labels, len(groups) > 1, dating)
 
 
 def _groups(samples: Samples) -> Iterator[Samples]:
