@@ -2,6 +2,7 @@ import re
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import har_dl
@@ -38,6 +39,24 @@ def test_an_error_names_the_argument_in_python_and_the_flag_on_the_command_line(
     Path(USERS_TEXT).touch()
     with pytest.raises(HarError, match=f"^{USERS_TEXT} already exists.*Give another `out=`,"):
         check_unused(USERS_TEXT)
+
+
+def test_a_wrong_option_for_reading_is_named_as_the_caller_gave_it(capsys):
+    with pytest.raises(HarError, match=r"^`rate=` cannot be -1"):
+        har_dl.read("watch", rate=-1)
+    with pytest.raises(SystemExit):
+        main(["inspect", "watch", "--time-unit", "days"])
+    assert "--time-unit cannot be 'days'" in capsys.readouterr().err
+
+
+def test_the_remarks_on_a_data_set_name_arguments_in_python():
+    values = np.random.default_rng(0).normal([0, 0, 1, 0, 0, 0, 30], 0.01, (200, 7))
+    np.savetxt(
+        "a.csv", values, delimiter=",", header="acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z,age", comments=""
+    )
+    dataset = har_dl.read("a.csv", rate=50)
+    remarks = " ".join([*dataset.notes, *dataset.warnings])
+    assert "`units=" in remarks and "--" not in remarks
 
 
 def test_a_warning_is_reworded_in_the_log_and_in_the_result(caplog):

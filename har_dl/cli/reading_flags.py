@@ -85,13 +85,7 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
             if listed
             else _pairs(columns, "--columns", "t=time")
         )
-    try:
-        checked(given)
-    except HarError as error:
-        message = str(error)
-        for name, (_, flag, _, _) in _FLAGS.items():
-            message = message.replace(f"Config key '{name}'", flag)
-        raise HarError(message) from None
+    checked(given)
     return described | given
 
 

@@ -8,23 +8,24 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from har_dl.data import clock
-from har_dl.data.recording import Recording, Stream
+from har_dl.data.recording import Stream
 from har_dl.files import StrPath
-from har_dl.messages import natural_order
+from har_dl.messages import HarError, counted, natural_order
 from har_dl.recognition.timeline import Segment, Timeline
 from har_dl.reports.drawing import new_figure, save_figure, shortened
+from har_dl.sources.reading import Data, as_dataset
 
 _MOST_POINTS = 4000
 _MOST_SENSORS = 12
 
 
-def plot_recording(recording: Recording, path: StrPath, timeline: Timeline | None = None) -> None:
+def plot_recording(recording: Data, path: StrPath, timeline: Timeline | None = None) -> None:
     """Draw a recording's signals and labels, and what a model made of them.
 
     Parameters
     ----------
-    recording : Recording
-        One of a data set's `recordings`.
+    recording : Recording, Dataset, data frame or path
+        Anything that `read` makes one recording of.
     path : str or path
         The PNG, SVG, PDF or JPEG file to write.
     timeline : Timeline, optional
@@ -35,6 +36,12 @@ def plot_recording(recording: Recording, path: StrPath, timeline: Timeline | Non
     >>> recording = har_dl.read("walk.csv").recordings[0]
     >>> har_dl.plot_recording(recording, "walk.png", recognizer.predict(recording))
     """
+    if len(recordings := as_dataset(recording).recordings) != 1:
+        raise HarError(
+            f"The data has {counted(len(recordings), 'recording')}, and a plot shows one. "
+            "Give one of `har_dl.read(data).recordings`."
+        )
+    (recording,) = recordings
     origin = min(stream.start for stream in recording.streams.values())
     bands = {"labels": [Segment(*interval, 1.0) for interval in recording.labels]}
     if timeline:

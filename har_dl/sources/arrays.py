@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from har_dl.config import ReadingConfig
 from har_dl.data.dataset import Dataset
 from har_dl.data.spellings import with_names_tidied
-from har_dl.messages import HarError
+from har_dl.messages import HarError, worded
 from har_dl.sources.options import Expectation, checked
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin
@@ -83,7 +83,8 @@ def read_bare_array(
         raise HarError("An array's columns have no names to replace. Give a list with a name for each.")
     remarks = Remarks()
     dataset = read_arrays(Origin(Path("arrays")), values, labels, subjects, times, stated, expected, remarks)
-    return with_names_tidied(replace(dataset, notes=remarks.notes, warnings=remarks.doubts))
+    notes, warnings = [*map(worded, remarks.notes)], [*map(worded, remarks.doubts)]
+    return with_names_tidied(replace(dataset, notes=notes, warnings=warnings))
 
 
 def read_arrays(

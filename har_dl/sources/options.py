@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypedDict, cast
 from har_dl.config import ReadingConfig
 from har_dl.config_loading import plain, read_yaml, validated
 from har_dl.files import StrPath
-from har_dl.messages import unknown
+from har_dl.messages import argument, unknown
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -49,7 +49,8 @@ def checked(options: Mapping[str, Any]) -> ReadingConfig:
     for name in options:
         if name not in ReadingConfig.model_fields:
             raise TypeError(str(unknown("argument", name, ReadingConfig.model_fields)))
-    return validated(ReadingConfig, {key: _plain(each) for key, each in options.items() if each is not None})
+    given = {key: _plain(each) for key, each in options.items() if each is not None}
+    return validated(ReadingConfig, given, names={key: argument(key) for key in given})
 
 
 def reading_options(arguments: Mapping[str, Any]) -> ReadingOptions:

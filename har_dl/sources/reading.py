@@ -18,7 +18,7 @@ from har_dl.data.spellings import with_names_tidied
 from har_dl.data.store import looks_like_store, read_store
 from har_dl.files import StrPath
 from har_dl.health.duplicates import without_copies
-from har_dl.messages import HarError, argument, listing, log, unknown
+from har_dl.messages import HarError, argument, listing, log, unknown, worded
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, unpacked
 from har_dl.sources.arrays import read_bare_array
@@ -65,7 +65,8 @@ def quietly_as_dataset(data: Data, stated: ReadingConfig, expected: Expectation 
         _warn_of_unused(stated, _NOT_FOR_ARRAYS, "an array has only values")
         return _with_dates(read_bare_array(data, stated, expected or Expectation()), stated)
     if not in_memory(data):
-        return read_sources(data, stated, expected)
+        found = read_sources(data, stated, expected)
+        return replace(found, notes=[*map(worded, found.notes)], warnings=[*map(worded, found.warnings)])
     unused = set(ReadingConfig.model_fields) - {"drop_duplicates", "timezone", "start"}
     _warn_of_unused(stated, unused, "this data is already read")
     dataset = data if isinstance(data, Dataset) else Dataset(data)  # type: ignore[arg-type]

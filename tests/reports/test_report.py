@@ -1,7 +1,11 @@
 import base64
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
 
 import har_dl
 from har_dl import Dataset
@@ -56,3 +60,13 @@ def test_users_text_stays_text(tmp_path):
     assert run.folder.parent == tmp_path / "checkpoints"
     har_dl.plot_recording(recordings[0], "p.svg", run.recognizer.predict(recordings[0]))
     assert set(names.values()) <= set(ElementTree.parse("p.svg").getroot().itertext())
+
+
+def test_a_plot_takes_a_frame_or_a_data_set_of_one_recording():
+    acc = people(1).recordings[0].streams["acc"]
+    frame = pd.DataFrame(acc.values, columns=["acc_x", "acc_y", "acc_z"]).assign(time=acc.times)
+    for data, path in ((frame, Path("frame.png")), (people(1), Path("dataset.png"))):
+        har_dl.plot_recording(data, path)
+        assert path.stat().st_size
+    with pytest.raises(har_dl.HarError, match="has 2 recordings, and a plot shows one"):
+        har_dl.plot_recording(people(2), "two.png")

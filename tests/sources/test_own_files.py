@@ -37,7 +37,7 @@ def test_a_pattern_reads_a_path(pattern, path, fields):
 def test_a_pattern_that_does_not_fit_is_told():
     folder = write({"ana-walk.csv": table(), "other.csv": table(), "README.txt": "Made in 2024."})
     assert har_dl.read(folder, pattern="{subject}-{label}").warnings == [
-        "other.csv: left out, because --pattern does not fit the path."
+        "other.csv: left out, because `pattern=` does not fit the path."
     ]
     with pytest.raises(HarError, match=r"fits no file.*ana-walk\.csv"):
         har_dl.read(folder, pattern="{subject}+{label}")
@@ -85,7 +85,7 @@ def test_a_headerless_file_is_one_unknown_sensor_until_its_columns_are_named():
     text = lines(GYRO, ACC, same("walk"))
     bare = read_text(lines(GYRO, ACC), rate=50)
     assert (only_stream(bare).kind, only_stream(bare).values.shape) == ("unknown", (ROWS, 6))
-    assert "--columns" in bare.warnings[0]
+    assert "`columns=`" in bare.warnings[0]
     named = read_text(text, rate=50, columns="-,-,-,acc_x,acc_y,acc_z,label")
     assert_holds(named.recordings[0], {"acc": ACC})
     assert named.labels == ["walk"]
@@ -232,7 +232,9 @@ def test_a_sensor_keeps_a_clock_of_its_own(second):
 
 
 def test_a_column_that_alternates_unused_is_doubted():
-    assert "kanal=sensor" in read_text("time,kanal,x,y,z", lines(TIMES, ["a", "b"] * 100, ACC)).warnings[0]
+    assert (
+        '"kanal": "sensor"' in read_text("time,kanal,x,y,z", lines(TIMES, ["a", "b"] * 100, ACC)).warnings[0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -150,7 +150,7 @@ def test_an_unclear_unit_is_doubted_unless_stated_or_shown_by_another_file(tmp_p
     still = session("1", ["rest"])
     write_table(tmp_path / "a.csv", [still], gyro_factor=180 / np.pi)
     write_table(tmp_path / "b.csv", [session("2", ["run"])], gyro_factor=180 / np.pi)
-    assert "--unit gyro=UNIT" in har_dl.read("a.csv").warnings[0]
+    assert 'units={"gyro": "UNIT"}' in har_dl.read("a.csv").warnings[0]
     for dataset in (har_dl.read("a.csv", units={"gyro": "dps"}), har_dl.read(tmp_path)):
         assert not dataset.warnings
         np.testing.assert_allclose(
