@@ -47,6 +47,8 @@ class ReadingConfig(Section):
     pattern: str | None = None
     labels: str | None = None
     columns: dict[str, str] | Annotated[list[str], BeforeValidator(split_at_commas)] = {}
+    label_columns: dict[str, str] | Annotated[list[str], BeforeValidator(split_at_commas)] = {}
+    keep_null: bool = False
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
     dates: Literal["day-first", "month-first"] | None = None
     timezone: str | None = None

@@ -70,9 +70,14 @@ def natural_order(name: str) -> list[tuple[int, str]]:
     return [(int(part) if position % 2 else 0, part) for position, part in enumerate(parts)]
 
 
+def shortened(text: str, most: int = 300) -> str:
+    """A cell or a name of a damaged file may be megabytes long."""
+    return text if len(text) <= most else f"{text[:most]}..."
+
+
 def listing(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
-    shown = ", ".join(names[:most]) or "none"
+    shown = ", ".join(map(shortened, names[:most])) or "none"
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
@@ -82,9 +87,9 @@ def counted(count: int, noun: str) -> str:
 
 def unknown(what: str, name: str, known: Iterable[str]) -> HarError:
     """The error for a name that does not exist, with the nearest one that does."""
-    known = list(known)
+    name, known = shortened(str(name)), list(known)
     nearest = difflib.get_close_matches(name, known, n=1)
-    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    hint = f" Did you mean '{shortened(nearest[0])}'?" if nearest else ""
     return HarError(f"Unknown {what} '{name}'.{hint} Choose from: {listing(known, 40)}.")
 
 

@@ -19,7 +19,7 @@ _MENTIONS_THE_COMMAND_LINE = re.compile(f"{_FLAG}|`har-dl ")
 _NUMBER = re.compile(r"[0-9.]+")
 
 _ARGUMENTS = {"unit": "units", "set": "settings"}
-_SWITCHES = {"drop-duplicates", "replace-classes"}
+_SWITCHES = {"drop-duplicates", "keep-null", "replace-classes"}
 _COMMANDS = {
     "`har-dl prepare`": "`har_dl.write_store`",
     "`har-dl inspect --plot`": "`har_dl.plot_recording`",

@@ -22,7 +22,7 @@ NOTHING_STATED: Reading = {}
 _FLAGS: dict[str, tuple[Any, str, str, str]] = {
     "format": (str, "--format", "NAME", "The data's format; see `har-dl list`."),
     "pattern": (str, "--pattern", "P", "Subjects and labels from paths, as in '{subject}/{label}_*'."),
-    "labels": (str, "--labels", "FILE", "A table of start, end and label, with subject or recording."),
+    "labels": (str, "--labels", "FILE", "A table of start, end and label, or a labelling tool's export."),
     "rate": (float, "--rate", "HZ", "Sampling rate of files with no usable time column."),
     "units": (list[str], "--unit", "SENSOR=UNIT", "A unit, as in gyro=deg/s. May be repeated."),
     "columns": (
@@ -31,6 +31,8 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
         "NAMES",
         "All names, as in time,acc_x,acc_y,acc_z,-; or OLD=NEW, repeated.",
     ),
+    "label_columns": (list[str], "--label-columns", "NAMES", "As --columns, for the file of labels."),
+    "keep_null": (bool, "--keep-null", "", "Keep labels such as null and none as classes."),
     "drop_duplicates": (bool, "--drop-duplicates", "", "Leave out recordings that are copies of others."),
     "time_unit": (str, "--time-unit", "UNIT", "s, ms, us or ns."),
     "dates": (str, "--dates", "ORDER", "day-first or month-first."),
@@ -76,17 +78,18 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
     described = described_in(given.pop("describe")) if "describe" in given else {}
     if "units" in given:
         given["units"] = described.get("units", {}) | _pairs(given["units"], "--unit", "gyro=deg/s")
-    if columns := given.get("columns"):
-        listed = len(columns) == 1 and "=" not in columns[0]
-        if len(columns) == 1 and all("=" in each for each in columns[0].split(",")):
-            columns = columns[0].split(",")
-        given["columns"] = (
-            [each.strip() for each in columns[0].split(",")]
-            if listed
-            else _pairs(columns, "--columns", "t=time")
-        )
+    for name, example in (("columns", "t=time"), ("label_columns", "Tier=label")):
+        if given.get(name):
+            given[name] = _column_names(given[name], _FLAGS[name][1], example)
     checked(given)
     return described | given
+
+
+def _column_names(texts: list[str], flag: str, example: str) -> list[str] | dict[str, str]:
+    parts = texts[0].split(",")
+    if len(texts) == 1 and "=" not in texts[0]:
+        return [each.strip() for each in parts]
+    return _pairs(parts if len(texts) == 1 and all("=" in each for each in parts) else texts, flag, example)
 
 
 def _pairs(assignments: list[str], flag: str, example: str) -> dict[str, str]:

@@ -205,6 +205,8 @@ def _in_si(values: NDArray[np.float32], kind: str, unit: str) -> tuple[NDArray[n
     if kind not in units.UNITS:
         return values, unit
     factor = units.factor_to_si(kind, unit)
+    if zero := units.zero_of(unit):
+        values = values - np.float32(zero)
     return (values if factor == 1 else values * np.float32(factor)), units.si_unit(kind)
 
 

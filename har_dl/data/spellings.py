@@ -8,8 +8,13 @@ from dataclasses import replace
 
 from har_dl.data.classes import relabelled
 from har_dl.data.dataset import Dataset
-from har_dl.messages import listing
+from har_dl.data.recording import Recording
+from har_dl.messages import listing, shortened
 
+_NULLS = {
+    *("null", "(null)", "none", "nil", "undefined", "<na>", "\\n", "-", "--", "?"),
+    *("unlabelled", "unlabeled", "nolabel", "no_label"),
+}
 _REMEDY = "If they are one, spell them alike."
 
 
@@ -31,7 +36,8 @@ def with_names_tidied(dataset: Dataset, known_labels: Sequence[str] = ()) -> Dat
             target_of |= dict.fromkeys(others, target)
             quoted = listing(f"'{each}'" for each in others)
             notes.append(
-                f"Label {quoted} differs from '{target}' only in case or spaces, and was merged with it."
+                f"Label {quoted} differs from '{shortened(target)}' only in case or spaces, "
+                "and was merged with it."
             )
     labels = [label for label in dataset.labels if label not in target_of]
     doubts = [
@@ -49,6 +55,22 @@ def with_names_tidied(dataset: Dataset, known_labels: Sequence[str] = ()) -> Dat
         notes=[*dataset.notes, *notes],
         warnings=list(dict.fromkeys([*dataset.warnings, *doubts])),
     )
+
+
+def without_null_labels(
+    recordings: Sequence[Recording], known_labels: Sequence[str] = ()
+) -> tuple[list[Recording], list[str]]:
+    """And the spellings that went. One that a model knows as a class stays."""
+    labels = dict.fromkeys(interval.label for each in recordings for interval in each.labels)
+    known = set(map(_plain, known_labels))
+    nulls = [label for label in labels if _plain(label) in _NULLS - known]
+    kept = [
+        replace(each, labels=[interval for interval in each.labels if interval.label not in nulls])
+        if nulls
+        else each
+        for each in recordings
+    ]
+    return kept, [f"'{label}'" for label in nulls]
 
 
 def _lookalikes(names: Sequence[str]) -> list[str]:

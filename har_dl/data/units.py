@@ -44,8 +44,8 @@ _SPELLINGS = {
     "gauss": ("gauss",),
     "mgauss": ("mgauss",),
 }
-# Raw counts, as in g/16384.
-_COUNTS = re.compile(r"(.*\D)/([0-9]{1,6}(?:\.[0-9]+)?)")
+# Raw counts, as in g/16384; or with the count that means zero, as in g/21@31.5.
+_COUNTS = re.compile(r"(.*\D)/([0-9]{1,6}(?:\.[0-9]+)?)(?:@(-?[0-9]{1,9}(?:\.[0-9]+)?))?")
 _UNIT_BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 
 
@@ -54,7 +54,8 @@ def parse_unit(text: str) -> str | None:
     if "?" in text or "\ufffd" in text:
         return None  # the letter that an encoding lost may be the prefix
     if (counts := _COUNTS.fullmatch(text)) and float(counts[2]) > 0:
-        return (whole := parse_unit(counts[1])) and f"{whole}/{float(counts[2]):g}"
+        zero = f"@{counts[3]}" if counts[3] else ""
+        return (whole := parse_unit(counts[1])) and f"{whole}/{float(counts[2]):g}{zero}"
     plain = text.lower().replace("°", "deg").replace("º", "deg").translate(str.maketrans("²µμ", "2uu"))
     return _UNIT_BY_SPELLING.get(re.sub(r"[^a-z0-9]", "", plain))
 
@@ -84,6 +85,12 @@ def factor_to_si(kind: str, unit: str) -> float:
     if (factor := _factor(kind, parse_unit(unit) or "")) is None:
         raise unknown(f"{kind} unit", unit, UNITS[kind])
     return factor
+
+
+def zero_of(unit: str) -> float:
+    """The raw count that stands for nothing. It is subtracted before the factor is applied."""
+    counts = _COUNTS.fullmatch(unit)
+    return float(counts[3] or 0) if counts else 0.0
 
 
 def shows_gravity(kind: str, channels: int) -> bool:

@@ -40,6 +40,7 @@ def evaluate(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -50,6 +51,7 @@ def evaluate(
     header_line: int | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> Run:
     """Score a trained model on labelled data.
 
@@ -67,7 +69,7 @@ def evaluate(
         A new folder for the metrics, the predictions and a report. By default nothing is written.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as in `read`. What is unclear is read as the model's training data was.
-    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+    encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
         The other options of `read`.
 
     Returns

@@ -46,6 +46,7 @@ def finetune(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -56,6 +57,7 @@ def finetune(
     header_line: int | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> Finetuning:
     """Adapt a trained network to one person, measure what that gains, and save it as a new model.
 
@@ -86,7 +88,7 @@ def finetune(
         A new folder for the model and its report. By default, one under `checkpoints/`.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as in `read`. What is unclear is read as the model's training data was.
-    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+    encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
         The other options of `read`.
 
     Returns

@@ -18,6 +18,10 @@ _DIFFERENT_RATE_RATIO = 1.1
 _USUAL_GRAVITY = (0.3, 2.5)
 _FASTEST_TURN = 40.0  # rad/s
 _FEWEST_ROWS = 20
+_OFFSET_COUNTS = (
+    " No value is negative, so these may be counts with an offset. The unit g/21@31.5 means that 21 counts "
+    "are one g, and that 31.5 is zero."
+)
 
 
 def threats(dataset: Dataset, sealed: Collection[str] = ()) -> list[str]:
@@ -77,7 +81,8 @@ def _faults(streams: dict[str, Stream]) -> list[str]:
             gravity = np.median(np.linalg.norm(blocks, axis=2)) / units.STANDARD_GRAVITY
             steady = np.median(np.linalg.norm(blocks.mean(axis=1), axis=1)) / units.STANDARD_GRAVITY
             if steady > _USUAL_GRAVITY[1]:
-                found["shows far more than gravity", " Its unit is probably wrong; see --unit."].append(name)
+                remedy = " Its unit is probably wrong; see --unit." + _OFFSET_COUNTS * bool(blocks.min() >= 0)
+                found["shows far more than gravity", remedy].append(name)
             elif gravity < _USUAL_GRAVITY[0] or steady < _USUAL_GRAVITY[0] / 2:
                 found[
                     "shows far less than gravity", " Gravity was removed, or its unit is wrong; see --unit."

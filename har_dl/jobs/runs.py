@@ -40,6 +40,7 @@ def train(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -50,6 +51,7 @@ def train(
     header_line: Integer | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> Run:
     """Fit one model, score it on unseen subjects, and write a run folder.
 
@@ -96,7 +98,7 @@ def train(
         These are for `search`. Here `trials` is an error, and the others are not used.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.
-    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+    encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
         More options of `har_dl.read`.
 
     Returns
@@ -140,6 +142,7 @@ def crossval(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -150,6 +153,7 @@ def crossval(
     header_line: Integer | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> Run:
     """Fit and score a model for each fold of subjects, and pool the scored windows.
 
@@ -194,7 +198,7 @@ def crossval(
         For those searches, as in `search`.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.
-    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+    encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
         More options of `har_dl.read`.
 
     Returns

@@ -49,6 +49,7 @@ def search(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -59,6 +60,7 @@ def search(
     header_line: Integer | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> Study:
     """Search settings on validation subjects, then refit the best and score it once on the test subjects.
 
@@ -107,7 +109,7 @@ def search(
         A postgresql:// URL, to share the study between machines.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.
-    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+    encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
         More options of `har_dl.read`.
 
     Returns

@@ -26,6 +26,7 @@ def predict(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -36,6 +37,7 @@ def predict(
     header_line: int | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> list[Timeline]:
     """Find the activities in each recording. One that the model cannot read is left out with a warning.
 
@@ -53,7 +55,7 @@ def predict(
         Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as in `read`. What is unclear is read as the model's training data was.
-    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+    encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
         The other options of `read`.
 
     Returns

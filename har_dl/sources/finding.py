@@ -8,17 +8,26 @@ from har_dl.data.store import looks_like_store
 from har_dl.messages import HarError, listing
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, is_archive, unpacked
+from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin, stem_of
 from har_dl.sources.tables.step1_cells import opening
 
 _SUFFIXES = (*opening.SUFFIXES, *array_files.SUFFIXES)
+_NEVER_SAMPLES = {
+    *(".md", ".rst", ".pdf", ".doc", ".docx", ".rtf", ".html", ".yaml", ".yml", ".toml", ".ini", ".names"),
+    *(".png", ".jpg", ".jpeg", ".svg", ".gif", ".mp4", ".mov", ".avi", ".wav", ".mp3", ".m4a", ".gpx"),
+    *(".py", ".ipynb", ".m", ".r", ".sh", ".safetensors", ".onnx", ".eaf"),
+}
 
 
-def own_files(source: Path, place: Path, files: list[Path], stack: ExitStack) -> list[tuple[Path, Origin]]:
+def own_files(
+    source: Path, place: Path, files: list[Path], stack: ExitStack, remarks: Remarks
+) -> list[tuple[Path, Origin]]:
     """`files` lie in `place`, which is `source` or its unpacked form. `stack` keeps what is unpacked."""
     if place.is_file():
         return [(place, Origin(source))]
-    found = list(_found(Origin(source), place, files, is_archive(source), stack))
+    every = list(_found(Origin(source), place, files, is_archive(source), stack))
+    found = [each for each in every if each[0].suffix.lower() in _SUFFIXES]
     if is_archive(source) and len(files) == 1 and not found:
         return [(files[0], Origin(source))]
     if not found:
@@ -27,6 +36,12 @@ def own_files(source: Path, place: Path, files: list[Path], stack: ExitStack) ->
         raise HarError(
             f"{source} holds no table (such as .csv, .xlsx or .parquet) and no known data set.{hint}"
         )
+    for file, origin in every:
+        if (suffix := file.suffix.lower()) in _NEVER_SAMPLES:
+            remarks.note("passed over, with no samples of motion.", origin.shown)
+        elif suffix not in _SUFFIXES:
+            text = "passed over, as its suffix is not that of a table. If it is one, name it as the source."
+            remarks.doubt(text, origin.shown)
     return found
 
 
@@ -42,5 +57,5 @@ def _found(
         if is_archive(file):
             inner = stack.enter_context(unpacked(file))
             yield from _found(own, inner, files_under(inner), True, stack)
-        elif file.suffix.lower() in _SUFFIXES:
+        else:
             yield file, own

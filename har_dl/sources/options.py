@@ -20,6 +20,7 @@ class ReadingOptions(TypedDict, total=False):
     pattern: str | None
     labels: StrPath | None
     columns: Mapping[str, str] | Sequence[str] | None
+    label_columns: Mapping[str, str] | Sequence[str] | None
     time_unit: str | None
     dates: str | None
     timezone: str | None
@@ -30,6 +31,7 @@ class ReadingOptions(TypedDict, total=False):
     header_line: int | None
     sign: str | None
     drop_duplicates: bool | None
+    keep_null: bool | None
 
 
 class Trained(NamedTuple):

@@ -20,6 +20,7 @@ def read(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -30,6 +31,7 @@ def read(
     header_line: int | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> Dataset:
     """Read sensor data. Whatever you do not state is detected, and the result's `notes` say what was.
 
@@ -49,9 +51,12 @@ def read(
     pattern : str, optional
         What the files' paths tell, as in `"{subject}/{label}.csv"`.
     labels : str or path, optional
-        A table of labelled intervals, with a start, an end and a label in each row.
+        A table with a start, an end and a label in each row, or an export of ELAN, Label Studio, BORIS or
+        Audacity.
     columns : mapping or list of str, optional
         New names for some columns, as in `{"ax": "acc_x"}`, or a name for every column. `"-"` skips one.
+    label_columns : mapping or list of str, optional
+        The same for the file of `labels`, as in `{"Tier 1": "label"}` or `["start", "end", "label"]`.
     time_unit : {"s", "ms", "us", "ns"}, optional
         The unit of a column of times that are plain numbers.
     dates : {"day-first", "month-first"}, optional
@@ -72,6 +77,8 @@ def read(
         Whose sign the acceleration has. Apple's is turned to Android's.
     drop_duplicates : bool, optional
         Leave out recordings that are copies of others.
+    keep_null : bool, optional
+        Keep labels such as `null` and `none` as classes. By default they mean unlabelled.
 
     Returns
     -------

@@ -31,15 +31,22 @@ from har_dl.sources.tables.patterns import Origin, Pattern
 from har_dl.sources.tables.reader import TableReader, with_labels_from
 from har_dl.sources.tables.step1_cells.cells import NoSamplesError
 from har_dl.sources.tables.step1_cells.frames import frame_table, is_frame
-from har_dl.sources.tables.step5_recordings.intervals import Target
+from har_dl.sources.tables.step6_labels.intervals import Target
 
 Sources = StrPath | Sequence[StrPath]
 # Any stands for the data frames, as pandas is imported only by those who use it.
 Data = Dataset | Recording | Sources | Any
 
-_FOR_ANY_DATA = {"format", "labels", "drop_duplicates", "dates", "timezone", "start"}
+_FOR_ANY_DATA = {"format", "labels", "label_columns", "drop_duplicates", "dates", "timezone", "start"}
 _FOR_FILES_ONLY = {"format", "encoding", "separator", "header_line"}
-_NOT_FOR_ARRAYS = _FOR_FILES_ONLY | {"pattern", "labels", "dates", "decimal", "drop_duplicates"}
+_NOT_FOR_ARRAYS = _FOR_FILES_ONLY | {
+    "pattern",
+    "labels",
+    "label_columns",
+    "dates",
+    "decimal",
+    "drop_duplicates",
+}
 
 
 def in_memory(data: Data) -> bool:
@@ -145,7 +152,7 @@ def _read_paths(
             if public := _find_public(path, place, files, format):
                 copies.setdefault(public[0], []).extend(public[1])
             else:
-                own |= {found[0].resolve(): found for found in own_files(path, place, files, stack)}
+                own |= {found[0].resolve(): found for found in own_files(path, place, files, stack, remarks)}
         datasets += [
             PUBLIC_DATASETS[name].read(list(dict.fromkeys(files))) for (name, _), files in copies.items()
         ]

@@ -45,7 +45,9 @@ def read_utf8(path: Path) -> bytes:
 
 
 def as_utf8(path: Path, content: bytes) -> bytes:
-    return b"".join(utf8_blocks(path, io.BytesIO(content), block_bytes=len(content) + 1))
+    return b"".join(
+        utf8_blocks(path, io.BytesIO(content), block_bytes=len(content) + 1, longest_line=len(content) * 4)
+    )
 
 
 def utf8_blocks(
@@ -72,8 +74,21 @@ def utf8_blocks(
         if len(rest) > longest_line:
             raise line_too_long(path, longest_line)
         if block:
-            yield with_plain_line_ends(block if decoder else _from_code_page(path, block, remarks))
+            block = with_plain_line_ends(block if decoder else _from_code_page(path, block, remarks))
+            if _has_longer_line(block, longest_line):
+                raise line_too_long(path, longest_line)
+            yield block
         block = following
+
+
+def _has_longer_line(block: bytes, limit: int) -> bool:
+    """It leaps ahead by the limit and looks back for a line end, so it reads almost none of the block."""
+    start = 0
+    while len(block) - start > limit:
+        if not (following := block.rfind(b"\n", start, start + limit + 1) + 1):
+            return bool(block[start + limit :].strip(b"\0"))  # zeros are a logger's padding
+        start = following
+    return False
 
 
 def _read_to_a_line_end(file: IO[bytes], size: int) -> bytes:

@@ -22,6 +22,7 @@ from har_dl.sources.tables.reader import TableReader
 from har_dl.sources.tables.step1_cells.cells import Cells
 from har_dl.sources.tables.step1_cells.delimited import TextTable
 from har_dl.sources.tables.step3_samples.samples import Values, fill
+from har_dl.sources.tables.step5_recordings.unmeasured import NEVER_ZERO, zero_rows
 from har_dl.sources.text import as_utf8, line_too_long
 
 _NAME = Path("standard input")
@@ -53,7 +54,7 @@ class LiveTable:
         self._table = TextTable(_NAME, partial(io.BytesIO, b"".join(lines[:_HEAD_LINES])), stated, remarks)
         reader = TableReader(stated, expected, remarks)
         self._parsed = reader.parse([(Origin(_NAME), lambda: self._table)])[0]
-        if "source" in self._parsed.survey.layout.roles and "source" not in self._parsed.samples.names:
+        if self._parsed.parted:
             raise HarError("A live table needs its own columns for each sensor, not a column that names it.")
         streams = {
             name: each for take in reader.recordings([self._parsed]) for name, each in take.streams.items()
@@ -97,12 +98,14 @@ class LiveTable:
             yield rows
 
     def _rows_of(self, cells: Cells) -> Rows:
-        clock, factors = self._parsed.clock, self._parsed.factors
-        values = {
-            name: fill(np.empty((len(cells), len(sensor.channels)), np.float32), cells, sensor)
-            * np.float32(factors[sensor.key])
-            for name, sensor in self._sensors.items()
-        }
+        clock, values = self._parsed.clock, {}
+        for name, sensor in self._sensors.items():
+            zero, factor = map(np.float32, self._parsed.scales[sensor.key])
+            values[name] = (
+                fill(np.empty((len(cells), len(sensor.channels)), np.float32), cells, sensor) - zero
+            ) * factor
+            if sensor.kind in NEVER_ZERO and len(sensor.channels) == 3:
+                values[name][zero_rows(values[name])] = np.nan
         return Rows(
             clock.to_seconds(clock.stamps(cells).copy()) if clock else self._counted(len(cells)), values
         )

@@ -2,24 +2,35 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from har_dl.config import ReadingConfig
 from har_dl.data.recording import Recording
+from har_dl.data.spellings import without_null_labels
 from har_dl.messages import HarError, listing, unknown
 from har_dl.sources.dating import dated
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin, Pattern
+from har_dl.sources.tables.sidecars import certainty_of, is_sidecar, may_hold_motion
 from har_dl.sources.tables.step1_cells import dates
 from har_dl.sources.tables.step1_cells.cells import NoSamplesError, Table
 from har_dl.sources.tables.step1_cells.opening import tables_in
 from har_dl.sources.tables.step2_columns.columns import columns_named
 from har_dl.sources.tables.step3_samples.parsing import Parsed, Surveyed, parse, survey
 from har_dl.sources.tables.step4_units.conversion import convert
-from har_dl.sources.tables.step5_recordings.intervals import Target, holds_intervals, label_columns, labelled
+from har_dl.sources.tables.step4_units.naming import parted_by_sensor
 from har_dl.sources.tables.step5_recordings.joining import Take, join, recordings_of
 from har_dl.sources.tables.step5_recordings.rows import takes_of
+from har_dl.sources.tables.step6_labels.intervals import Target, labelled
+from har_dl.sources.tables.step6_labels.label_files import read_label_file
+from har_dl.sources.tables.step6_labels.label_table import (
+    cells_of,
+    holds_intervals,
+    label_columns,
+    label_table,
+)
 
 Opener = Callable[[], Table]
 
@@ -30,6 +41,7 @@ class TableReader:
     def __init__(self, stated: ReadingConfig, expected: Expectation, remarks: Remarks) -> None:
         self._stated, self._expected, self._remarks = stated, expected, remarks
         self._label_tables: list[tuple[Origin, Table]] = []
+        self._paths: dict[tuple[Path, tuple[str, ...]], Path] = {}
 
     def read_files(self, files: Iterable[tuple[Path, Origin]]) -> list[Recording]:
         return self.recordings(self.parse(self._tables(files)))
@@ -38,49 +50,86 @@ class TableReader:
         surveys = self._usable(self._surveyed(tables))
         self._check_column_names(surveys)
         order = self._stated.dates or self._date_order(surveys)
-        parsed, has_motion = [], any(each.layout.motion for each in surveys)
+        parsed, leading = [], max(map(certainty_of, surveys))
         for each in surveys:
             try:
-                parsed += parse(each, self._stated, order, self._remarks)
+                parsed += parted_by_sensor(parse(each, self._stated, order, self._remarks), self._remarks)
             except HarError as error:
-                if each.layout.motion or not has_motion:
+                if certainty_of(each) == leading or (each.layout.motion and not each.origin.names):
                     raise
-                self._remarks.note(f"Passed over, with no samples of motion: {error}")
+                self._pass_over(error, worrying=each.layout.motion)
         convert(parsed, self._stated, self._expected, self._remarks)
         return parsed
 
     def recordings(self, tables: Sequence[Parsed]) -> list[Recording]:
-        takes = join((take for table in tables for take in takes_of(table, self._remarks)), self._remarks)
+        takes = join(self._takes(tables), self._remarks)
         if not takes:
             files = listing(str(table.survey.table.path) for table in tables)
             raise HarError(f"There is no row with a time and a sensor value in {files}.")
         recordings = dated(list(recordings_of(takes, self._remarks).values()), self._stated, self._remarks)
         targets = {take: _target(take, each) for take, each in zip(takes, recordings, strict=True)}
         if self._stated.labels:
-            return with_labels_from(list(targets.values()), self._stated, self._remarks)
-        for origin, table in self._label_tables:
-            self._remarks.note("taken as the labels of the recordings in its folder.", origin.shown)
-            if near := _labelled_by(origin, takes):
-                for take, each in zip(
-                    near,
-                    labelled([targets[t] for t in near], table, self._stated, self._remarks),
-                    strict=True,
-                ):
-                    targets[take] = replace(targets[take], recording=each)
-        return [target.recording for target in targets.values()]
+            recordings = with_labels_from(list(targets.values()), self._stated, self._remarks)
+        else:
+            for origin, table in self._label_tables:
+                self._label(targets, origin, table)
+            recordings = [target.recording for target in targets.values()]
+        if self._stated.keep_null:
+            return recordings
+        recordings, nulls = without_null_labels(recordings, self._expected.labels)
+        if nulls:
+            self._remarks.note(
+                f"Label {listing(nulls)} means unlabelled. To keep it as a class, give --keep-null."
+            )
+        return recordings
+
+    def _label(self, targets: dict[Take, Target], origin: Origin, table: Table) -> None:
+        """With a file that was only found beside the data, and so must not stop the reading."""
+        near = _labelled_by(origin, list(targets))
+        try:
+            labels = label_table(cells_of(table), self._stated.label_columns, self._remarks)
+            recordings = labelled([targets[take] for take in near], labels, self._stated, self._remarks)
+        except HarError as error:
+            self._remarks.doubt(f"A file of labels is not used: {error}")
+            return
+        self._remarks.note("taken as the labels of the recordings in its folder.", origin.shown)
+        for take, each in zip(near, recordings, strict=True):
+            targets[take] = replace(targets[take], recording=each)
 
     def _tables(self, files: Iterable[tuple[Path, Origin]]) -> Iterator[tuple[Origin, Opener]]:
         for path, origin in files:
-            for sheet, opener in tables_in(path, self._stated, self._remarks):
-                yield origin if sheet is None else origin.inside(sheet), opener
+            self._paths[origin.source, origin.names] = path
+            try:
+                for sheet, opener in tables_in(path, self._stated, self._remarks):
+                    yield origin if sheet is None else origin.inside(sheet), opener
+            except HarError as error:
+                yield origin, partial(_fail, error)
+
+    def _takes(self, tables: Sequence[Parsed]) -> Iterator[Take]:
+        leading = max(certainty_of(each.survey) for each in tables)
+        for table in tables:
+            try:
+                yield from list(takes_of(table, self._remarks))
+            except HarError as error:
+                if certainty_of(table.survey) == leading:
+                    raise
+                self._pass_over(error, worrying=table.survey.layout.motion)
+
+    def _pass_over(self, error: HarError, worrying: bool) -> None:
+        if worrying:
+            self._remarks.doubt(f"Passed over, as it is unlike the files of samples: {error}")
+        else:
+            self._remarks.note(f"Passed over, with no samples of motion: {error}")
 
     def _surveyed(self, tables: Iterable[tuple[Origin, Opener]]) -> list[Surveyed]:
         pattern = Pattern(self._stated.pattern) if self._stated.pattern else None
         surveys: list[Surveyed] = []
         passed: list[tuple[Origin, NoSamplesError]] = []
         unmatched = []
+        broken: list[tuple[Origin, Table | None, HarError]] = []
         for origin, opener in tables:
             matched = pattern.read(origin) if pattern else origin
+            table = None
             try:
                 table = opener()
                 if holds_intervals(columns := label_columns(table.head.header)):
@@ -94,14 +143,24 @@ class TableReader:
             except NoSamplesError as error:
                 passed.append((origin, error))
                 continue
-            except HarError:
+            except HarError as error:
                 if matched:
-                    raise
+                    broken.append((origin, table, error))
+                else:
+                    self._remarks.note("passed over, as --pattern does not fit the path.", origin.shown)
                 continue
             if matched:
                 surveys += surveyed
             elif surveyed[0].layout.motion:
                 unmatched.append(origin.shown)
+            else:
+                self._remarks.note("passed over, with no samples of motion.", origin.shown)
+        suffixes = {each.table.path.suffix.lower() for each in surveys if each.layout.motion}
+        for origin, table, fault in broken:
+            path = self._paths.get((origin.source, origin.names))
+            if not (suffixes and origin.names) or may_hold_motion(path or Path(), table, suffixes):
+                raise fault
+            self._pass_over(fault, worrying=table is None)
         if pattern and not surveys and unmatched:
             raise HarError(
                 f"--pattern '{pattern.text}' fits no file. The paths are such as {listing(unmatched, 3)}."
@@ -129,13 +188,7 @@ class TableReader:
             return surveys
         kept = []
         for each in surveys:
-            sidecar = (
-                each.layout.aside
-                or each.app.name
-                or "time" not in each.layout.roles
-                or len(each.table.head) < 3
-            )
-            if each.layout.motion or not sidecar:
+            if not is_sidecar(each):
                 kept.append(each)
             else:
                 self._remarks.note("passed over, with no samples of motion.", each.origin.shown)
@@ -162,16 +215,11 @@ class TableReader:
 
 
 def with_labels_from(targets: Sequence[Target], stated: ReadingConfig, remarks: Remarks) -> list[Recording]:
-    # The options that describe the data's own files do not hold for this one.
-    def opened(header_line: int | None) -> Table:
-        plain = ReadingConfig(encoding=stated.encoding, header_line=header_line)
-        return next(tables_in(Path(stated.labels or "").expanduser(), plain, remarks))[1]()
+    return labelled(targets, read_label_file(stated, remarks), stated, remarks)
 
-    try:
-        table = opened(None)
-    except NoSamplesError:
-        table = opened(1)  # a header is found by the numbers below it, and here may be none
-    return labelled(targets, table, stated, remarks)
+
+def _fail(error: HarError) -> Table:
+    raise error
 
 
 def _target(take: Take, recording: Recording) -> Target:

@@ -25,7 +25,7 @@ _TIME_UNIT_BY_WORD = {
     **_each("s sec secs second seconds", "s"),
     **_each("ms msec millis millisecond milliseconds", "ms"),
     **_each("us µs μs usec micros microsecond microseconds", "us"),
-    **_each("ns nsec nanos nanosecond nanoseconds", "ns"),
+    **_each("ns nsec nsecs nanosec nanos nanosecond nanoseconds", "ns"),
     **_each("min minutes", "min"),
     **_each("h hours", "h"),
     **_each("d days", "d"),
@@ -34,9 +34,10 @@ _TIME_UNIT_BY_WORD = {
 _ROLE_WORDS = {
     role: words.split()
     for role, words in {
-        "time": "timestamp time datetime t ts epoch elapsed seconds millis micros nanos ms sec zeit date",
+        "time": "timestamp time datetime t ts epoch elapsed seconds millis micros nanos ms sec zeit "
+        "milliseconds microseconds nanoseconds secs msec usec nsec nsecs nanosec date",
         "subject": "subject participant user person volunteer patient athlete subj sub pid",
-        "label": "label activity class annotation exercise gesture action target gt",
+        "label": "label activity class annotation exercise gesture action behavior behaviour target gt",
         "recording": "recording session trial experiment run take series sequence segment",
         "source": "sensor device imu node source placement position type",
     }.items()
@@ -66,6 +67,8 @@ _PHRASES = (
 _WITHOUT_GRAVITY_WORDS = {"linear", "lin", "user", "body", "free"}
 _RAW_WORDS = {"uncalibrated", "uncal"}
 _EMPTY_WORDS = {"total", "field", "motion", "value", "values", "data", "raw", "cal", "calibrated", "in"}
+# What exporters put around an axis, as in `attr_x` or `accel_x_list`. It names neither a sensor nor a place.
+PADDING_WORDS = {"attr", "attribute", "list", "array", "val", "col", "column", "reading", "float", "double"}
 _SLOW_SENSOR_WORDS = {"hr", "heart", "rate", "pulse", "temperature", "temp", "pressure", "barometer"}
 # Where and who a person is, or a function of other columns: these would leak the label or add nothing.
 _ASIDE = re.compile(
@@ -89,9 +92,11 @@ class Channel(NamedTuple):
 def words_and_unit(title: str) -> tuple[list[str], str]:
     title = re.sub(r"[(\[]\s*([xyzXYZ])\s*[)\]]", r" \1 ", title)
     bracket = re.search(r"[(\[](.*)[)\]]", title)
-    return words_of(title.replace(bracket[0], " ") if bracket else title), bracket[
-        1
-    ].strip() if bracket else ""
+    inside = channel_of(words_of(bracket[1]), "") if bracket else None
+    # In `%float(GyroX)` the brackets hold the name.
+    if not bracket or (inside and inside.kind != units.UNKNOWN):
+        return words_of(title), ""
+    return words_of(title.replace(bracket[0], " ")), bracket[1].strip()
 
 
 def words_of(name: str) -> list[str]:
@@ -118,6 +123,8 @@ def role_of(words: list[str]) -> tuple[str, int] | None:
 
 def time_unit_in(title: str) -> str | None:
     words, unit = words_and_unit(title)
+    if "ss" in words:
+        return "s"  # ELAN's `ss.msec` is seconds with three decimals
     said = [*words_of(unit), *(word for word in words if word not in ("h", "d"))]
     return next((_TIME_UNIT_BY_WORD[word] for word in said if word in _TIME_UNIT_BY_WORD), None)
 

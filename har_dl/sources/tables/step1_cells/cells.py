@@ -32,6 +32,8 @@ class Cells:
     columns: Sequence[pl.Series]
     lines: NDArray[np.int64]
     numerals: Numerals
+    # What `lines` counts.
+    row_word: str = "line"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -57,9 +59,12 @@ class Cells:
     def title(self, column: int) -> str:
         return f"'{self.header[column]}'" if self.header[column] else str(column + 1)
 
+    def place_of(self, row: int) -> str:
+        return f"{self.path}, {self.row_word} {self.lines[row]}"
+
     def error_at(self, column: int, row: int, problem: str) -> HarError:
         text = str(self.columns[column][row] or "")
-        place = f"{self.path}, line {self.lines[row]}, column {self.title(column)}"
+        place = f"{self.place_of(row)}, column {self.title(column)}"
         return HarError(f"{place}: '{text[:60]}' {problem}.")
 
     def _parse(self, column: int) -> tuple[pl.Series, pl.Series]:
@@ -79,6 +84,8 @@ class Table(Protocol):
     path: Path
     banner: list[str]
     units: list[str]
+    # What the rows themselves suggest for columns that have no names.
+    titles: list[str]
     head: Cells
 
     def blocks(self, types: Types) -> Iterator[Cells]:

@@ -12,12 +12,12 @@ import polars as pl
 
 from har_dl.config import ReadingConfig
 from har_dl.messages import HarError, counted
-from har_dl.sources import limits
 from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables.step1_cells import interleaved
 from har_dl.sources.tables.step1_cells.cells import Cells, NoSamplesError, Types
 from har_dl.sources.tables.step1_cells.heading import WHITESPACE, fields_of, find_heading
 from har_dl.sources.tables.step1_cells.numerals import NUMBER, Numerals
-from har_dl.sources.text import line_too_long, utf8_blocks
+from har_dl.sources.text import utf8_blocks
 
 HEAD_LINES = 300
 
@@ -50,7 +50,20 @@ class TextTable:
         self.banner, self.units, self._above = heading.banner, heading.units, heading.lines
         self._header = self._plotted if len(self._plotted) == len(heading.names) else heading.names
         self._separator = heading.separator
-        fields = (field for line in text[self._above :][:100] for field in fields_of(line, self._separator))
+        rows = [fields_of(line, self._separator) for line in text[self._above :][:100]]
+        self.titles: list[str] = []
+        self._sensor_column, self._widths = interleaved.sensor_column(self._header, rows), dict[str, int]()
+        if self._sensor_column is not None and not any(self._header):
+            self.titles = [] if stated.columns else interleaved.titles_for(self._sensor_column, rows) or []
+            width = len(self.titles) or (len(stated.columns) if isinstance(stated.columns, list) else 0)
+            self._header = self.units = [""] * width or self._header
+            # A short row above the first long one is no banner.
+            self._above, self.banner = (
+                (0, [])
+                if self._fits_its_sensor(fields_of(text[0], self._separator))
+                else (self._above, self.banner)
+            )
+        fields = (field for row in rows for field in row)
         mark = {"point": ".", "comma": ","}.get(stated.decimal or "")
         self._numerals = Numerals(fields, self._separator, mark)
         # The head must not end inside a quoted line break.
@@ -97,8 +110,6 @@ class TextTable:
         with self._content() as file:
             for block in utf8_blocks(self.path, file, self._encoding, block_bytes=_HEAD_BYTES):
                 lines += block.splitlines(keepends=True)
-                if max(map(len, lines)) > limits.LINE_BYTES:
-                    raise line_too_long(self.path)
                 if len(lines) > HEAD_LINES:
                     return lines[:HEAD_LINES], False
         return lines, True
@@ -174,7 +185,9 @@ class TextTable:
                 continue
             needed = width if len(fields) > width else self._named_width
             problem = f"{self.path}, line {line}: expected {needed} fields, found {len(fields)}."
-            if len(fields) >= needed and not "".join(fields[width:]).strip():
+            if self._fits_its_sensor(fields) or (
+                len(fields) >= needed and not "".join(fields[width:]).strip()
+            ):
                 rows.append(fields[:width] + [""] * (width - len(fields)))
                 lines.append(line)
             elif fields[0].startswith("#") or not any(NUMBER.fullmatch(each.strip()) for each in fields):
@@ -186,6 +199,17 @@ class TextTable:
         self._tell_remarks(others, remarks)
         schema = dict.fromkeys(map(str, range(width)), pl.String)
         return pl.DataFrame(rows, schema=schema, orient="row"), np.array(lines, dtype=np.int64)
+
+    def _fits_its_sensor(self, fields: list[str]) -> bool:
+        """Each sensor of an interleaved log has a length of its own, and keeps to it."""
+        column = self._sensor_column
+        if (
+            column is None
+            or len(fields) <= column + 1
+            or not any(map(NUMBER.fullmatch, map(str.strip, fields)))
+        ):
+            return False
+        return self._widths.setdefault(fields[column], len(fields)) == len(fields)
 
     def _tell_remarks(self, lines: list[int], remarks: Remarks) -> None:
         if lines:
@@ -201,6 +225,11 @@ class TextTable:
                 yield line, fields
                 line = before + reader.line_num + 1
         except csv.Error as error:
+            if "field limit" in str(error):
+                problem = (
+                    f"a cell of more than {csv.field_size_limit():,} letters, or a quote that is never closed"
+                )
+                raise HarError(f"{self.path}, line {line}: {problem}. {_MEND}") from None
             raise HarError(
                 f"{self.path}, line {line}: a quote is misplaced or never closed ({error})."
             ) from None

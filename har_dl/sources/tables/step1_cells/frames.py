@@ -31,6 +31,7 @@ class FrameTable:
         if not len(self.head):
             raise NoSamplesError(path, "has no rows of data.")
         self.banner: list[str] = []
+        self.titles: list[str] = []
         self.units = [""] * len(self.head.header)
 
     def blocks(self, types: Types) -> Iterator[Cells]:

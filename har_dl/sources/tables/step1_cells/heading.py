@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from har_dl.config import ReadingConfig
-from har_dl.messages import HarError
+from har_dl.messages import HarError, shortened
 from har_dl.sources import limits
 from har_dl.sources.names import MISSING
 from har_dl.sources.tables import vocabulary
@@ -71,7 +71,9 @@ def find_heading(
     below = next((at for at in range(header, len(rows)) if any(rows[at])), header - 1)
     if below >= header and _is_units_row(rows[below]):
         units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit) for unit in rows[below]] + [""] * len(names)
-        return Heading(separator, lines[: header - 1], names, units[: len(names)], below + 1)
+        return Heading(
+            separator, lines[: header - 1], names, list(map(shortened, units[: len(names)])), below + 1
+        )
     return Heading(separator, lines[: header - 1], names, [""] * len(names), header)
 
 
@@ -131,7 +133,7 @@ def _header_among(rows: list[list[str]], data: list[bool], value_columns: set[in
 
 
 def _header_names(fields: list[str], separator: str) -> list[str]:
-    names = [fields[0].lstrip("#%/ "), *fields[1:]] if fields else [""]
+    names = list(map(shortened, [fields[0].lstrip("#%/ "), *fields[1:]])) if fields else [""]
     if separator != WHITESPACE:
         return names
     joined: list[str] = []

@@ -12,7 +12,7 @@ from har_dl.messages import HarError, listing, natural_order
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.step1_cells.cells import Cells, NoSamplesError, Table
-from har_dl.sources.tables.step2_columns.apps import App
+from har_dl.sources.tables.step2_columns.app import App
 from har_dl.sources.tables.step2_columns.roles import CHOSEN, choose_roles, doubt_alternating, own_clock
 from har_dl.sources.tables.vocabulary import ANONYMOUS, Channel
 
@@ -38,6 +38,13 @@ class SensorColumns:
     guessed: bool = False
     channels: dict[str, int] = field(default_factory=dict)
     key: str = ""
+    # What the columns alone would call it. `--unit` and a saved model may still go by that.
+    former_name: str = ""
+    # For a sensor whose columns give a name and no kind: what the path says of it.
+    kind_of_file: str = ""
+    path_placement: str = ""
+    # It is known only by a code in a column.
+    coded: bool = False
 
 
 @dataclass(frozen=True)
@@ -91,12 +98,14 @@ def find_layouts(table: Table, app: App, stated: ReadingConfig, remarks: Remarks
     read = sensors or list(groups["aside"].values())
     for sensor in read:
         sensor.channels = dict(sorted(sensor.channels.items(), key=lambda each: natural_order(each[0])))
-    roles = choose_roles(head, claims)
+    roles = choose_roles(head, claims, any(sensor.guessed for sensor in read))
     clocks = [] if app.name else [column for _, column in claims.get("time", [])]
     by_clock: dict[int | None, list[SensorColumns]] = {}
     for sensor in read:
         own = own_clock(titles, clocks, sensor.kind, sensor.placement, min(sensor.channels.values()))
         by_clock.setdefault(roles.get("time") if own is None else own, []).append(sensor)
+    if len(by_clock) > 1:
+        roles.pop("fraction", None)
     used = {*roles.values(), *by_clock, *(column for each in read for column in each.channels.values())}
     unused = [column for column, name in enumerate(head.header) if name and column not in used]
     doubt_alternating(head, [column for column in unused if column not in chosen and not app.name], remarks)
@@ -124,7 +133,7 @@ def _holds_dates(head: Cells, column: int, title: str) -> bool:
 def _titles(table: Table, app: App, stated: ReadingConfig) -> tuple[list[str], set[int]]:
     """Each column's name in the general vocabulary, and the columns that the user named."""
     header = list(table.head.header)
-    titles = header if any(header) else [*app.titles, *header][: len(header)]
+    titles = header if any(header) else [*(app.titles or table.titles), *header][: len(header)]
     for pattern, replacement in app.renames:
         titles = [re.sub(pattern, replacement, title, flags=re.IGNORECASE) for title in titles]
     if isinstance(stated.columns, list):
@@ -138,8 +147,12 @@ def _titles(table: Table, app: App, stated: ReadingConfig) -> tuple[list[str], s
         given = dict(enumerate(stated.columns))
     else:
         given = {column: new for old, new in stated.columns.items() for column in columns_named(header, old)}
+    brackets = [vocabulary.words_and_unit(title)[1] for title in titles] if given else []
     for column, new in given.items():
-        kept = vocabulary.words_and_unit(titles[column])[1]
+        kept = brackets[column]
+        # Brackets that differ from axis to axis hold no unit.
+        if not (vocabulary.is_unit(kept) or brackets.count(kept) > 1 or vocabulary.time_unit_in(kept)):
+            kept = ""
         titles[column] = (
             f"{new} ({kept})" if kept and new != IGNORED and not vocabulary.words_and_unit(new)[1] else new
         )
@@ -205,6 +218,9 @@ def _add(head: Cells, sensors: dict[tuple[str, bool], SensorColumns], channel: C
         and unit
         and (units.parse_unit(sensor.unit) or sensor.unit) != (units.parse_unit(unit) or unit)
     ):
-        raise HarError(f"{head.path}: the columns of sensor '{name}' state different units.")
+        raise HarError(
+            f"{head.path}: the columns of sensor '{name}' state different units, {sensor.unit} and {unit}. "
+            "If that is a slip, rename the wrong ones with --columns, each with its unit in brackets."
+        )
     sensor.unit = sensor.unit or unit
     sensor.channels[axis] = column

@@ -14,11 +14,13 @@ from har_dl.sources.tables.step1_cells.cells import Cells
 # The rank of a column that the user named. An app's are also below zero.
 CHOSEN = -100
 
+PARTS_OF_A_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+
 _MOST_SOURCES = 10
 
 
-def choose_roles(head: Cells, claims: Mapping[str, list[tuple[int, int]]]) -> dict[str, int]:
-    """`claims` has each role's ranks and columns."""
+def choose_roles(head: Cells, claims: Mapping[str, list[tuple[int, int]]], bare: bool) -> dict[str, int]:
+    """`claims` has each role's ranks and columns. `bare` axes may have a column for sensor and for device."""
     fitting = dict(claims)
     # A position in many numbers is a measurement, and no name.
     fitting["source"] = [
@@ -27,11 +29,17 @@ def choose_roles(head: Cells, claims: Mapping[str, list[tuple[int, int]]]) -> di
         if rank == CHOSEN or not head.is_numeric(column) or head.columns[column].n_unique() <= _MOST_SOURCES
     ]
     roles = {role: min(columns)[1] for role, columns in fitting.items() if columns}
+    if bare and len(sources := sorted(fitting["source"])) > 1:
+        roles["second source"] = sources[1][1]
     if len(clocks := sorted(claims.get("time", []))) > 1:
         roles["time"] = _best_clock(head, clocks)
         days = [column for _, column in clocks if _is_date_alone(head.columns[column])]
         if days and dates.period_of(head.columns[roles["time"]]) == dates.DAY:
             roles["date"] = days[0]
+        parts = [column for _, column in clocks if _is_part_of_a_second(head, column)]
+        whole = head.columns[roles["time"]].cast(pl.String)
+        if parts and parts[0] != roles["time"] and _is_in_whole_seconds(whole):
+            roles["fraction"] = parts[0]
     return roles
 
 
@@ -79,10 +87,15 @@ def _best_clock(head: Cells, clocks: list[tuple[int, int]]) -> int:
 
 
 def _is_part_of_a_second(head: Cells, column: int) -> bool:
-    if vocabulary.words_of(head.header[column]) not in (["ms"], ["millis"]) or not head.is_numeric(column):
+    ticks = PARTS_OF_A_SECOND.get(vocabulary.time_unit_in(head.header[column]) or "")
+    if not ticks or not head.is_numeric(column):
         return False
     values = head.numbers(column)
-    return bool((values < 1000).all() and (np.diff(values) < 0).any())
+    return bool((values < ticks).all() and (np.diff(values) < -ticks / 3).any())
+
+
+def _is_in_whole_seconds(stamps: pl.Series) -> bool:
+    return not stamps.str.contains(r"(^\d+[.,]|:\d\d[.,]|:\d\d:\d\d:)\d*[1-9]").any()
 
 
 def _is_date_alone(text: pl.Series) -> bool:

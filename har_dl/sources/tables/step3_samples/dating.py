@@ -13,7 +13,7 @@ from har_dl.sources.names import Names
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.step1_cells import dates, stamp_zones
 from har_dl.sources.tables.step1_cells.cells import Cells
-from har_dl.sources.tables.step2_columns.apps import App
+from har_dl.sources.tables.step2_columns.app import App
 
 _ZONE_STEP = 900
 _LARGEST_OFFSET = 14 * 3600

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,8 @@ from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.patterns import Origin
 from har_dl.sources.tables.step1_cells import dates
 from har_dl.sources.tables.step1_cells.cells import Table
-from har_dl.sources.tables.step2_columns.apps import App, recognise
+from har_dl.sources.tables.step2_columns.app import App
+from har_dl.sources.tables.step2_columns.apps import recognise
 from har_dl.sources.tables.step2_columns.columns import Layout, SensorColumns, find_layouts
 from har_dl.sources.tables.step3_samples.dating import Dating, dating_of
 from har_dl.sources.tables.step3_samples.samples import ZONE, Samples, read_samples
@@ -46,16 +48,27 @@ class Surveyed:
             )
 
 
+class Scale(NamedTuple):
+    """A value in SI units is `(value - zero) * factor`."""
+
+    zero: float = 0.0
+    factor: float = 1.0
+
+
 @dataclass(eq=False)
 class Parsed:
-    """`samples.times` are seconds; where there are none, rows come at `rate`. `factors` led to SI units."""
+    """`samples.times` are seconds; where there are none, rows come at `rate`.
+
+    `scales` led to SI units. A `parted` one has the rows of one sensor out of a table of several.
+    """
 
     survey: Surveyed
     sensors: list[SensorColumns]
     samples: Samples
     clock: Clock | None
     rate: float | None
-    factors: dict[str, float] = field(default_factory=dict)
+    scales: dict[str, Scale] = field(default_factory=dict)
+    parted: bool = False
     dating: Dating = field(default_factory=Dating)
 
     @property
@@ -74,9 +87,7 @@ def survey(table: Table, origin: Origin, stated: ReadingConfig, remarks: Remarks
     return [Surveyed(table, origin, app, each) for each in find_layouts(table, app, stated, remarks)]
 
 
-def parse(
-    surveyed: Surveyed, stated: ReadingConfig, date_order: str | None, remarks: Remarks
-) -> list[Parsed]:
+def parse(surveyed: Surveyed, stated: ReadingConfig, date_order: str | None, remarks: Remarks) -> Parsed:
     table, app, layout = surveyed.table, surveyed.app, surveyed.layout
     if app.name:
         remarks.note(f"Recognised the export of {app.name}.")
@@ -96,6 +107,7 @@ def parse(
             layout.roles.get("date"),
             app.clock_period,
             app.timezone,
+            layout.roles.get("fraction"),
         )
     elif rate is None:
         columns = f" Its columns: {listing(table.head.header)}." if any(table.head.header) else ""
@@ -106,7 +118,7 @@ def parse(
     samples = read_samples(table, layout, clock, app.false_rows)
     spare = layout.spare_clocks
     if clock and samples.times is not None:
-        if clock.settle(_stamps_of_one_owner(samples, samples.times), remarks):
+        if clock.settle(_stamps_of_one_owner(samples, samples.times), remarks, slow=not layout.motion):
             clock.to_seconds(samples.times)
         else:
             spare = [clock.column, *spare]
@@ -117,7 +129,7 @@ def parse(
         rows = min(len(table.head), len(samples))
         seconds = app.start + np.arange(rows) / (rate or 1) if samples.times is None else samples.times[:rows]
         parsed.dating = dating_of(table.head, seconds, spare, app, order, app.timezone)
-    return _parted_by_sensor(parsed) or [parsed]
+    return parsed
 
 
 def _stamps_of_one_owner(samples: Samples, stamps: Times) -> Times:
@@ -140,35 +152,32 @@ def _described(sensor: SensorColumns, surveyed: Surveyed) -> SensorColumns:
     """With what the file's name and place tell."""
     origin, app = surveyed.origin, surveyed.app
     sensor = replace(sensor)
-    if sensor.guessed:
+    words = sensor.placement.split("_")
+    if vocabulary.PADDING_WORDS & set(words):
+        sensor.former_name = sensor.name
+        sensor.placement = "_".join(word for word in words if word not in vocabulary.PADDING_WORDS)
+        if sensor.kind == units.UNKNOWN:
+            sensor.name, sensor.guessed = sensor.placement or vocabulary.ANONYMOUS, not sensor.placement
+        else:
+            sensor.name = vocabulary.sensor_name(sensor.kind, sensor.placement)
+    alone = (
+        sum(len(each.channels) == 3 for each in surveyed.layout.sensors) == 1 and len(sensor.channels) == 3
+    )
+    if sensor.guessed or (alone and sensor.kind == units.UNKNOWN and sensor.placement):
         names = [origin.fields["sensor"]] if "sensor" in origin.fields else origin.parts[::-1][:2]
         for text in (origin.fields[role] for role in ("label", "subject") if role in origin.fields):
             names = [re.sub(rf"(?<![^\W_]){re.escape(text)}(?![^\W_])", " ", name) for name in names]
         told = [found for found in map(vocabulary.kind_in, names) if found[0] != units.UNKNOWN]
-        sensor.kind, sensor.raw = told[0] if told else (units.UNKNOWN, False)
-        sensor.kind = app.kind or sensor.kind
-        if "sensor" in origin.fields and not told:
-            sensor.name = "_".join(vocabulary.words_of(names[0])) or sensor.name
+        if not sensor.guessed:
+            sensor.kind_of_file = told[0][0] if told else ""
+        else:
+            sensor.kind, sensor.raw = told[0] if told else (units.UNKNOWN, False)
+            sensor.kind = app.kind or sensor.kind
+            if "sensor" in origin.fields and not told:
+                sensor.name = "_".join(vocabulary.words_of(names[0])) or sensor.name
     if placement := "_".join(vocabulary.words_of(origin.fields.get("placement", app.placement))):
+        sensor.path_placement = placement
+        sensor.former_name = sensor.former_name and f"{placement}_{sensor.former_name}"
         sensor.placement = "_".join(filter(None, (placement, sensor.placement)))
         sensor.name = sensor.name if sensor.name == vocabulary.ANONYMOUS else f"{placement}_{sensor.name}"
     return sensor
-
-
-def _parted_by_sensor(parsed: Parsed) -> list[Parsed]:
-    """Where a column says which sensor each row's x, y and z are from, a table for each."""
-    samples, bare = parsed.samples, [each for each in parsed.sensors if each.guessed]
-    if not bare or (source := samples.names.get("source")) is None:
-        return []
-    kinds = {code: vocabulary.kind_in(text) for code, text in enumerate(source.texts) if text}
-    samples = replace(samples, names={role: each for role, each in samples.names.items() if role != "source"})
-    return [
-        replace(
-            parsed,
-            sensors=[replace(bare[0], kind=kind, raw=raw)],
-            samples=samples[source.codes == code],
-            factors={},
-        )
-        for code, (kind, raw) in kinds.items()
-        if kind != units.UNKNOWN
-    ]

@@ -18,7 +18,7 @@ from har_dl.sources.tables.step3_samples.timestamps import Clock
 Values = NDArray[np.float32]
 Rows = slice | NDArray[Any]
 
-NAMING_ROLES = ("subject", "recording", "source", "label")
+NAMING_ROLES = ("subject", "recording", "source", "second source", "label")
 # Among the names, the zone that each row's stamp ends in.
 ZONE = "zone"
 

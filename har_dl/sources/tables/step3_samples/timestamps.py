@@ -7,6 +7,7 @@ from har_dl.config import ReadingConfig
 from har_dl.data.clock import SHUFFLED_SHARE, UNIX_SECONDS, Times, some_steps
 from har_dl.messages import HarError
 from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.step1_cells import dates, stamp_zones
 from har_dl.sources.tables.step1_cells.cells import Cells
 
@@ -24,6 +25,7 @@ TICKS_PER_SECOND = {
 _SPREADSHEET_DAYS, _SPREADSHEET_EPOCH = (36_526, 73_051), 25_569 * dates.DAY
 # With more than this share of rows on their neighbour's stamp, --rate is the better clock.
 _COARSE_SHARE = 0.3
+_SLOWEST_STEP = 300  # seconds
 
 
 class Clock:
@@ -39,13 +41,15 @@ class Clock:
         date_column: int | None = None,
         period: float | None = None,
         zone: str | None = None,
+        fraction_column: int | None = None,
     ) -> None:
         self.column, self.numeric = (
             column,
             head.is_numeric(column) and not dates.is_compact(head.columns[column]),
         )
         self._path, self._title = head.path, head.title(column)
-        self._unit = (stated.time_unit or unit) if self.numeric else "s"
+        self._fraction_column = fraction_column
+        self._unit = (stated.time_unit or unit) if self.numeric and fraction_column is None else "s"
         self._rate, self._zone = stated.rate, zone
         self._order, self._date_column = order, date_column
         self._period = (
@@ -74,6 +78,9 @@ class Clock:
                 cells, self.column, self._order, self._zone, self._date_column, self._previous
             )
             self._previous = next((each for each in stamps[::-1] if np.isfinite(each)), self._previous)
+        if (column := self._fraction_column) is not None:
+            ticks = TICKS_PER_SECOND[vocabulary.time_unit_in(cells.header[column]) or "ms"]
+            stamps = stamps + cells.numbers(column) / ticks
         if self._period and (known := np.isfinite(stamps)).any():
             stamps, present = stamps.copy(), stamps[known]
             steps = np.diff(present, prepend=present[0] if self._last is None else self._last)
@@ -93,8 +100,11 @@ class Clock:
                 stamps[:] = stamp_zones.as_unix(stamps, self._zone)  # a spreadsheet's days are local
         return stamps
 
-    def settle(self, stamps: Times, remarks: Remarks) -> bool:
-        """Find the unit. False if the column is no clock, and the stated rate must stand in."""
+    def settle(self, stamps: Times, remarks: Remarks, slow: bool = False) -> bool:
+        """Find the unit. False if the column is no clock, and the stated rate must stand in.
+
+        A `slow` sensor, such as a pulse, may well have less than a sample a second.
+        """
         steps = some_steps(stamps)
         if min((steps < 0).sum(), (steps > 0).sum()) > SHUFFLED_SHARE * len(steps):
             steps = some_steps(np.sort(stamps))
@@ -123,7 +133,11 @@ class Clock:
                 f"{self._path}: column {self._title} is said to be in {self._unit}, but its values are "
                 f"Unix times in {dated}. Give --time-unit {dated}."
             )
-        unit = self._unit or (dated if dated and 1e-5 < step / TICKS_PER_SECOND[dated] <= 1 else None)
+        step = step if coarse and rate else _mean_of_bursts(steps, step)
+        # Finer ticks since the device started can look like a slow Unix time, but none is finer than ns.
+        seconds = step / TICKS_PER_SECOND[dated] if dated else np.nan
+        slowest = np.inf if dated == "ns" else _SLOWEST_STEP if slow else 1.5
+        unit = self._unit or (dated if 1e-5 < seconds <= slowest else None)
         if rate is not None:
             fitting = [
                 each
@@ -139,21 +153,34 @@ class Clock:
                     "was used; to set it aside, rename its column to - with --columns."
                 )
             unit = unit or fitting[0]
-        unit = unit or self._unit_by_step(step)
+        if unit is None and 1 < seconds <= _SLOWEST_STEP and _unit_by_step(step):
+            remarks.doubt(
+                f"Column {self._title} may also be Unix time, with a row every {seconds:.3g} s. "
+                f"If it is, give --time-unit {dated}."
+            )
+        if not (unit := unit or _unit_by_step(step) or (dated if seconds > 1 else None)):
+            raise HarError(
+                f"{self._path}: column {self._title} advances by {step:g} a row, which does not tell "
+                "its unit. Give --time-unit s, ms, us or ns, or the sampling rate with --rate."
+            )
         if self._unit is None:
             remarks.note(f"Column {self._title} states no unit and was read as {unit}.")
         self._ticks = TICKS_PER_SECOND[unit]
         return True
 
-    def _unit_by_step(self, step: float) -> str:
-        """Units lie a factor of 1,000 apart, so only one of them gives a rate between 1 Hz and 1 kHz."""
-        for unit in _USUAL_UNITS:
-            if 1.001e-3 < step / TICKS_PER_SECOND[unit] < 0.999:
-                return unit
-        raise HarError(
-            f"{self._path}: column {self._title} advances by {step:g} a row, which does not tell its unit. "
-            "Give --time-unit s, ms, us or ns, or the sampling rate with --rate."
-        )
+
+def _unit_by_step(step: float) -> str | None:
+    """Units lie a factor of 1,000 apart, so only one of them gives a rate between 1 Hz and 1 kHz."""
+    return next((unit for unit in _USUAL_UNITS if 1.001e-3 < step / TICKS_PER_SECOND[unit] < 0.999), None)
+
+
+def _mean_of_bursts(steps: Times, usual: float) -> float:
+    """Where rows come in regular bursts, the `usual` step is that of the radio and not of the sensor."""
+    waits = steps[steps > 5 * usual]
+    if len(waits) < max(5, len(steps) / 50):
+        return usual
+    short, long = np.quantile(waits, [0.2, 0.8])
+    return float(steps[steps < 3 * long].mean()) if long < 4 * short else usual
 
 
 def _is_hhmmss(stamps: Times) -> bool:

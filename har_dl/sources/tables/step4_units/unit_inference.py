@@ -11,6 +11,8 @@ from har_dl.sources.tables.step3_samples.samples import Values
 _USUAL_UNITS = ("m/s^2", "g", "mg")
 # In g. The mean of a turning sensor is shorter than gravity.
 _GRAVITY_RANGE, _NO_GRAVITY = (0.6, 1.3), 0.25
+# Swinging a limb adds to that mean, and turning it over takes from it.
+_VIGOROUS_RANGE, _WIDEST_SPREAD = (0.35, 2.5), 4.0
 # No limb turns at 25 rad/s for long, and a limb that moves at all passes 12 deg/s.
 _SURELY_DEGREES, _SURELY_RADIANS = 25.0, 12.0
 # Gyroscopes end at 2,000 deg/s or so; beyond that the values are counts.
@@ -34,6 +36,11 @@ class Levels(NamedTuple):
     def shows_gravity(self, unit: str) -> bool:
         return _GRAVITY_RANGE[0] < self._in_g(unit) < _GRAVITY_RANGE[1]
 
+    def may_hold_gravity(self, unit: str) -> bool:
+        """Too loose to tell a unit by, but enough to follow other files."""
+        spread = self.spread * units.factor_to_si(units.ACCELERATION, unit) / units.STANDARD_GRAVITY
+        return _VIGOROUS_RANGE[0] < self._in_g(unit) < _VIGOROUS_RANGE[1] and spread < _WIDEST_SPREAD
+
     def lacks_gravity(self, unit: str) -> bool:
         """With no unit, it must hold in whichever the values are in."""
         return self.rows >= _FEWEST_ROWS_WITHOUT_GRAVITY and 0 < self._in_g(unit or "g") < _NO_GRAVITY
@@ -55,6 +62,8 @@ class Levels(NamedTuple):
 
 def levels_of(values: Values) -> Levels:
     blocks = blocks_of(values)
+    if (measured := blocks.any(axis=2)).any() and not measured.all():
+        blocks = blocks_of(blocks[measured].astype(np.float32))  # a device that is off writes zeros
     if not blocks.size:
         return Levels(0.0, 0.0, 0.0, 0)
     rows = blocks.reshape(-1, blocks.shape[2])

@@ -15,8 +15,10 @@ from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.step2_columns.columns import SensorColumns
 from har_dl.sources.tables.step3_samples.dating import Dating, zone_shown
 from har_dl.sources.tables.step3_samples.parsing import Parsed
-from har_dl.sources.tables.step3_samples.samples import ZONE, Samples
+from har_dl.sources.tables.step3_samples.samples import ZONE, Samples, Values
 from har_dl.sources.tables.step5_recordings.joining import Take
+from har_dl.sources.tables.step5_recordings.stamps import evened, spread
+from har_dl.sources.tables.step5_recordings.unmeasured import without_zeros
 
 _GROUPING_ROLES = ("subject", "recording", "source")
 # With more breaks than this share, the rows are not in blocks.
@@ -35,22 +37,26 @@ def takes_of(table: Parsed, remarks: Remarks) -> Iterator[Take]:
         remarks.note("the rows of each device or sensor are a recording of their own.", table.file)
     for group in groups:
         keys = tuple(group.name(role) for role in _GROUPING_ROLES)
-        runs = list(
+        runs = (
             _timed_runs(group, table.file, remarks) if table.clock else _counted_runs(group, table, remarks)
         )
-        for run in runs:
+        for number, run in enumerate(runs):
+            assert run.times is not None
+            if (even := _evened(table, run.times, run.values[table.sensors[0].key], remarks)) is not None:
+                run = replace(run, times=even)
             assert run.times is not None
             streams = {
                 (sensor.name, sensor.raw): stream
                 for sensor in table.sensors
                 if (stream := _stream(table, sensor, run, remarks)) is not None
             }
+            without_zeros(streams, table.file, remarks)
             labels = label_intervals(run.names["label"], run.times) if "label" in run.names else []
             zone, epoch = table.dating
             if ZONE in run.names and table.clock and not table.survey.app.timezone:
                 zone = zone_shown(run.times, run.names[ZONE], table.file, remarks)
             # The date was found at the head of the table, and a clock that starts again loses it.
-            dating = Dating(zone, epoch if run is runs[0] and group is groups[0] else None)
+            dating = Dating(zone, epoch if number == 0 and group is groups[0] else None)
             if streams:
                 yield Take(table, streams, keys, labels, len(groups) > 1, dating)
 
@@ -127,6 +133,13 @@ def _without_strays(group: Samples, file: str, remarks: Remarks) -> Samples:
     return group[np.delete(np.arange(len(group)), strays)]
 
 
+def _evened(table: Parsed, times: clock.Times, values: Values, remarks: Remarks) -> clock.Times | None:
+    if not table.clock or table.survey.app.holds_values or (even := evened(times, values)) is None:
+        return None
+    remarks.note("its stamps come in bursts from a sensor that is even, and were evened out.", table.file)
+    return even
+
+
 def _stream(table: Parsed, sensor: SensorColumns, run: Samples, remarks: Remarks) -> Stream | None:
     values, times = run.values[sensor.key], run.times
     assert times is not None
@@ -142,15 +155,27 @@ def _stream(table: Parsed, sensor: SensorColumns, run: Samples, remarks: Remarks
         remarks.note("Rows that only repeat a sensor's last value are no samples of it, and were left out.")
         fresh = _fresh_rows(values, times)
         values, times = values[fresh], times[fresh]
+    if len(values) < len(run) and (even := _evened(table, times, values, remarks)) is not None:
+        times = even
     if len(repeats := clock.where_steps(times, lambda steps: steps == 0)):
-        if (values[repeats] != values[repeats - 1]).any(axis=1).sum() > _MOST_CLASHES * len(values):
+        copies = repeats[(values[repeats] == values[repeats - 1]).all(axis=1)]
+        if (clashes := len(repeats) - len(copies)) > _MOST_CLASHES * len(values):
             raise HarError(
                 f"{table.survey.table.path}: many rows of one subject share a timestamp but differ in value. "
                 "If the clock is too coarse, give the rate with --rate; if they are separate takes, "
                 "name the column that tells them apart with --columns NAME=recording."
             )
-        remarks.drop(len(repeats), f"of '{sensor.name}' with a repeated timestamp", table.file)
-        values, times = np.delete(values, repeats, axis=0), np.delete(times, repeats)
+        remarks.drop(len(copies), f"of '{sensor.name}' with a repeated timestamp", table.file)
+        values, times = np.delete(values, copies, axis=0), np.delete(times, copies)
+        if clashes:
+            remarks.note(
+                "samples that differ but share a timestamp were spread up to the next one.", table.file
+            )
+            times = spread(times)
+            # A Unix time is too coarse to part very many.
+            apart = np.append(True, np.diff(times) > 0)
+            remarks.drop(int((~apart).sum()), f"of '{sensor.name}' with a repeated timestamp", table.file)
+            values, times = values[apart], times[apart]
     unit = sensor.unit if sensor.kind == units.UNKNOWN else ""
     stream = Stream(
         values,

@@ -1,5 +1,6 @@
 """Labels from a separate table, each row of which gives a start, an end and an activity."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
@@ -12,24 +13,20 @@ from har_dl.data.clock import UNIX_SECONDS, Times
 from har_dl.data.local_time import has_dates, span_of
 from har_dl.data.recording import Interval, Recording
 from har_dl.data.zones import checked_zone
-from har_dl.messages import HarError, counted, listing
+from har_dl.messages import HarError, counted, listing, shortened
 from har_dl.sources.names import tidy_names
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.patterns import stem_of
 from har_dl.sources.tables.step1_cells import dates, stamp_zones
-from har_dl.sources.tables.step1_cells.cells import Cells, Table
 from har_dl.sources.tables.step3_samples.timestamps import TICKS_PER_SECOND, unix_unit
+from har_dl.sources.tables.step6_labels.label_table import LabelTable, tell_of_instants
 
-_EDGE_WORDS = {
-    "start": {"start", "begin", "onset", "from", "first", "starttime"},
-    "end": {"end", "stop", "offset", "to", "until", "last", "finish", "endtime"},
-    "duration": {"duration", "length"},
-    "recording": {"file", "filename", "path"},
-}
 _ROW_WORDS = {"sample", "samples", "row", "index", "idx"}
 # Units lie a factor of 1,000 apart. This is the middle.
 _TOO_LONG = 30
+_ALMOST_NONE = 0.05
+_UPLOAD_MARK = re.compile(r"(?<=/)[0-9a-f]{8}-(?=[^/]*$)")
 _OWN_CLOCK, _TIMES_OF_DAY = "on the recording's clock", "as times of day"
 
 
@@ -47,39 +44,18 @@ class Target:
         return any(f"/{each}".casefold().endswith(wanted) for each in (self.recording.name, *self.names))
 
 
-def label_columns(header: Sequence[str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for column, title in enumerate(header):
-        words = vocabulary.words_and_unit(title)[0]
-        edge = next((role for role, known in _EDGE_WORDS.items() if known & set(words)), None)
-        role = edge or (vocabulary.role_of(words) or (" ".join(words),))[0]
-        found.setdefault(role, column)
-    return found
-
-
-def holds_intervals(columns: Mapping[str, int]) -> bool:
-    return {"start", "label"} <= columns.keys() and bool(columns.keys() & {"end", "duration"})
-
-
 def labelled(
-    targets: Sequence[Target], table: Table, stated: ReadingConfig, remarks: Remarks
+    targets: Sequence[Target], table: LabelTable, stated: ReadingConfig, remarks: Remarks
 ) -> list[Recording]:
     """The recordings, with the table's labels in place of their own where it has any for them."""
-    columns = label_columns(table.head.header)
-    if "label" not in columns or not columns.keys() & {"start", "time", "recording"}:
-        raise HarError(
-            f"{table.path} needs columns named start, end and label, and may have subject and recording. "
-            f"Its columns: {listing(filter(None, table.head.header))}."
-        )
-    rows = _Rows(_whole(table), columns, stated)
+    rows, path = _Rows(table, stated, remarks), table.cells.path
     found: dict[int, list[tuple[Interval, int]]] = {}
     unused = []
     for (subject, name), own in rows.by_owner().items():
         fitting = [
             number
-            for number, target in enumerate(targets)
-            if (name is None or target.is_called(name))
-            and (subject is None or target.recording.subject in (subject, None))
+            for number in _called(name, targets, table, remarks)
+            if subject is None or targets[number].recording.subject in (subject, None)
         ]
         placed = {number: rows.on_clock_of(targets[number], own, remarks) for number in fitting}
         placed = {number: intervals for number, intervals in placed.items() if intervals}
@@ -91,35 +67,68 @@ def labelled(
         ):
             names = listing((targets[number].recording.name for number in placed), 3)
             raise HarError(
-                f"{table.path}, line {rows.cells.lines[uses.argmax()]} fits several recordings ({names}). "
-                "Add a column named recording, with each one's name or file, or one named subject."
+                f"{rows.cells.place_of(int(uses.argmax()))} fits several recordings "
+                f"({names}). Add a column named recording, with each one's name or file, "
+                "or one named subject."
             )
         unused += [row for row in own if not uses[row]]
         for number, intervals in placed.items():
             found.setdefault(number, []).extend(intervals)
     if not found:
         raise HarError(
-            f"No interval of {table.path} lies in a recording. Check its subjects and recordings "
+            f"No interval of {path} lies in a recording. Check its subjects and recordings "
             f"(the data has {listing((each.recording.name for each in targets), 4)}), and give "
             "--timezone if its times are local."
         )
     if unused:
-        first = rows.cells.lines[min(unused)]
+        first = f"{rows.cells.row_word} {rows.cells.lines[min(unused)]}"
         remarks.doubt(
-            f"{counted(len(unused), 'interval')} in no recording, the first on line {first}.", table.path.name
+            f"{counted(len(unused), 'interval')} in no recording, the first on {first}.",
+            path.name,
         )
-    return [rows.applied(target.recording, found.get(number, [])) for number, target in enumerate(targets)]
+    recordings = [
+        rows.applied(target.recording, found.get(number, [])) for number, target in enumerate(targets)
+    ]
+    _doubt_coverage([recordings[number] for number in found], path.name, remarks)
+    return recordings
 
 
-def _whole(table: Table) -> Cells:
-    blocks = list(table.blocks({}))
-    columns = [pl.concat(parts) for parts in zip(*(block.columns for block in blocks), strict=True)]
-    return replace(blocks[0], columns=columns, lines=np.concatenate([block.lines for block in blocks]))
+def _called(name: str | None, targets: Sequence[Target], table: LabelTable, remarks: Remarks) -> list[int]:
+    if name is None:
+        return list(range(len(targets)))
+    # A tool keeps its own folders, and Label Studio puts eight digits before an upload's name.
+    parts = PurePosixPath(_UPLOAD_MARK.sub("", name.replace("\\", "/"))).parts
+    tails = ["/".join(parts[first:]) for first in range(len(parts))] if table.loose_names else []
+    for each in (name, *tails):
+        if found := [number for number, target in enumerate(targets) if target.is_called(each)]:
+            return found
+    if table.loose_names and len(targets) == 1 == table.cells.columns[table.columns["recording"]].n_unique():
+        text = f"its labels are for '{shortened(name)}', and were used for the only recording."
+        remarks.doubt(text, table.cells.path.name)
+        return [0]
+    return []
+
+
+def _doubt_coverage(recordings: Sequence[Recording], file: str, remarks: Remarks) -> None:
+    shares = {
+        each.name: sum(end - start for start, end, _ in each.labels) / float(np.ptp(span_of(each)))
+        for each in recordings
+    }
+    if bare := {name: share for name, share in shares.items() if share < _ALMOST_NONE}:
+        remarks.doubt(
+            f"its labels cover at most {100 * max(bare.values()):.2g} % of recording {listing(bare, 4)}. "
+            "If its times are in another unit, rename their columns to such as start_min and end_min with "
+            "--label-columns.",
+            file,
+        )
 
 
 class _Rows:
-    def __init__(self, cells: Cells, columns: Mapping[str, int], stated: ReadingConfig) -> None:
-        self.cells, self._stated = cells, stated
+    def __init__(self, table: LabelTable, stated: ReadingConfig, remarks: Remarks) -> None:
+        cells, columns = table.cells, table.columns
+        self.cells, self._stated, self._on_the_data = cells, stated, table.on_the_data
+        if not len(cells):
+            raise HarError(f"{cells.path} has no interval with a start and an end.")
         self.labels, self._subjects, self._names = (
             tidy_names(cells.columns[columns[role]]).to_list() if role in columns else [None] * len(cells)
             for role in ("label", "subject", "recording")
@@ -130,6 +139,10 @@ class _Rows:
         self._starts, self._ends = np.full(len(cells), -np.inf), np.full(len(cells), np.inf)
         if start is not None:
             self._read_times(start, columns)
+        instants = [row for row in np.flatnonzero(self._starts == self._ends) if self.labels[row] is not None]
+        tell_of_instants(len(instants), cells.path.name, remarks)
+        for row in instants:
+            self.labels[row] = None
         self.dated = bool(np.nanmedian(self._starts) > UNIX_SECONDS[0] * TICKS_PER_SECOND[self._unit or "s"])
 
     def _read_times(self, start: int, columns: Mapping[str, int]) -> None:
@@ -156,7 +169,7 @@ class _Rows:
                     self._ends[last[owner]] = self._starts[row]
                 last[owner] = row
         for row, label in enumerate(self.labels):
-            if label is not None and not self._starts[row] < self._ends[row]:
+            if label is not None and not self._starts[row] <= self._ends[row]:
                 raise cells.error_at(start, row, "starts an interval that does not end after it")
 
     def by_owner(self) -> dict[tuple[str | None, str | None], list[int]]:
@@ -171,8 +184,14 @@ class _Rows:
         ticks, latest = TICKS_PER_SECOND[self._unit or "s"], np.nan_to_num(self._ends[rows], posinf=0).max()
         if self._in_rows:
             ticks = max(each.rate for each in target.recording.streams.values())
-        elif self._unit is None and latest > _TOO_LONG * (last if last < UNIX_SECONDS[0] else last - first):
+        elif self._unit is None and self._on_the_data:
             ticks = target.ticks_per_second
+        elif self._unit is None and latest > (
+            most := _TOO_LONG * (last if last < UNIX_SECONDS[0] else last - first)
+        ):
+            ticks = (
+                target.ticks_per_second if target.ticks_per_second > 1 else 1e3 if latest / 1e3 < most else 1
+            )
         zone, epoch = target.recording.timezone, target.recording.epoch or 0.0
         edges = np.stack([self._starts[rows], self._ends[rows]], axis=1) / ticks
 
@@ -222,10 +241,9 @@ class _Rows:
         for interval, row in sorted(found):
             if labels and interval.start < labels[-1].end - 1e-6:
                 if interval.label != labels[-1].label:
-                    place = f"{self.cells.path}, line {self.cells.lines[row]}"
-                    raise HarError(
-                        f"{place}: '{interval.label}' starts before '{labels[-1].label}' has ended. Mend one."
-                    )
+                    place = self.cells.place_of(row)
+                    later, earliest = shortened(interval.label), shortened(labels[-1].label)
+                    raise HarError(f"{place}: '{later}' starts before '{earliest}' has ended. Mend one.")
                 earlier = labels.pop()
                 interval = Interval(earlier.start, max(earlier.end, interval.end), interval.label)
             labels.append(interval)

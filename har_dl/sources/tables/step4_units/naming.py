@@ -1,0 +1,101 @@
+"""Which sensor some x, y and z are from, where a column or the file's name says so, and not their own."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from har_dl.data import units
+from har_dl.messages import listing
+from har_dl.sources.remarks import Remarks
+from har_dl.sources.tables import vocabulary
+from har_dl.sources.tables.step2_columns.columns import SensorColumns
+from har_dl.sources.tables.step3_samples.parsing import Parsed
+from har_dl.sources.tables.step4_units.unit_inference import levels_of
+
+_KIND_BY_LETTER = {"a": units.ACCELERATION, "g": units.GYROSCOPE, "m": units.MAGNETOMETER}
+_MOST_CODES = 40
+_PLACE = re.compile(
+    "wrist|ankle|hip|waist|chest|back|thigh|arm|head|hand|foot|leg|shin|knee|neck|ear|belt|pocket|"
+    "torso|trunk|shoulder|left|right|phone|watch"
+)
+
+# A sensor's rows, by their code in the column that tells sensors apart.
+_Sensors = dict[int, SensorColumns]
+
+
+def parted_by_sensor(parsed: Parsed, remarks: Remarks) -> list[Parsed]:
+    """Where a column says which sensor each row's x, y and z are from, a table for each."""
+    names = dict(parsed.samples.names)
+    sources = [names.pop(role) for role in ("source", "second source") if role in names]
+    bare = next((each for each in parsed.sensors if each.guessed), None)
+    for tell in (_by_name, _by_values) if bare else ():
+        for source in sources:
+            assert bare is not None
+            if not (sensors := tell(parsed, bare, source.codes, source.texts)):
+                continue
+            if others := [text for code, text in enumerate(source.texts) if text and code not in sensors]:
+                remarks.note(f"Rows of other sensors are not used: {listing(others)}.")
+            sources = [each for each in sources if each is not source]
+            devices = {"source": sources[0]} if sources else {}
+            samples = replace(parsed.samples, names=names | devices)
+            return [
+                replace(
+                    parsed, sensors=[sensor], samples=samples[source.codes == code], scales={}, parted=True
+                )
+                for code, sensor in sensors.items()
+            ]
+    return [parsed]
+
+
+def _by_name(parsed: Parsed, bare: SensorColumns, codes: np.ndarray, texts: list[str | None]) -> _Sensors:
+    known: Mapping[str, str] = parsed.survey.app.codes
+    given = {code: text for code, text in enumerate(texts) if text}
+    if {"a", "g"} <= {text.lower() for text in given.values()} <= _KIND_BY_LETTER.keys():
+        known = _KIND_BY_LETTER
+    kinds = {
+        code: (known[text.lower()], False) if text.lower() in known else vocabulary.kind_in(text)
+        for code, text in given.items()
+    }
+    return {
+        code: replace(bare, kind=kind, raw=raw)
+        for code, (kind, raw) in kinds.items()
+        if kind != units.UNKNOWN
+    }
+
+
+def _by_values(parsed: Parsed, bare: SensorColumns, codes: np.ndarray, texts: list[str | None]) -> _Sensors:
+    """Codes stand for devices if the values of all are alike, and for sensors if only some show gravity."""
+    if (
+        not 2 < len(texts) <= _MOST_CODES
+        or len(bare.channels) != 3
+        or bare.unit
+        or bare.kind != units.UNKNOWN
+    ):
+        return {}
+    values = parsed.samples.values[bare.key]
+    levels = {code: each for code in range(1, len(texts)) if (each := levels_of(values[codes == code])).rows}
+    unit = next(filter(None, (each.unit_of_gravity() for each in levels.values())), None)
+    if unit is None or all(each.may_hold_gravity(unit) for each in levels.values()):
+        return {}
+    names = {code: "_".join(["sensor", *vocabulary.words_of(str(texts[code]))]) for code in levels}
+    return {code: replace(bare, name=name, former_name=name, coded=True) for code, name in names.items()}
+
+
+def name_by_files(tables: Sequence[Parsed]) -> None:
+    """`f_x` in both `acc.csv` and `gyro.csv` is two sensors, and the prefix tells at most where they sit."""
+    by_prefix = defaultdict(list)
+    for sensor in (each for table in tables for each in table.sensors if each.kind_of_file):
+        by_prefix[sensor.name].append(sensor)
+    for sensors in by_prefix.values():
+        several = len({each.kind_of_file for each in sensors}) > 1
+        for sensor in sensors:
+            # Values tell acceleration by themselves, and such a sensor keeps the name that its columns give.
+            if several or sensor.kind_of_file in (units.GYROSCOPE, units.MAGNETOMETER):
+                sensor.former_name, sensor.kind = sensor.former_name or sensor.name, sensor.kind_of_file
+                sensor.placement = (
+                    sensor.placement if _PLACE.search(sensor.placement) else sensor.path_placement
+                )
+                sensor.name, sensor.guessed = vocabulary.ANONYMOUS, True
