@@ -117,6 +117,8 @@ def _write_recording(group: h5py.Group, recording: Recording) -> dict[str, Any]:
         "subject": recording.subject,
         "labels": recording.labels,
         "streams": streams,
+        # A device is set to a rate that its true times may miss by a few percent.
+        "uneven_rates": {name: each.rate for name, each in recording.streams.items() if not each.regular},
         **{name: getattr(recording, name) for name in _DATING_FIELDS},
     }
 
@@ -148,5 +150,6 @@ def _read_recording(arrays: dict[str, np.ndarray], group: str, entry: dict[str, 
         recorded_unit = described.pop("recorded_unit")
         streams[name] = Stream(arrays[f"{group}/{number}/values"], times=times, **described)
         streams[name].recorded_unit = recorded_unit
+        streams[name].rate = float(entry.get("uneven_rates", {}).get(name, streams[name].rate))
     dating = {name: entry.get(name) for name in _DATING_FIELDS}
     return Recording(entry["name"], streams, entry["subject"], entry["labels"], **dating)
