@@ -8,15 +8,17 @@ from har_dl.data.store import looks_like_store
 from har_dl.messages import HarError, listing
 from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, is_archive, unpacked
+from har_dl.sources.devices import reader as devices
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin, stem_of
 from har_dl.sources.tables.step1_cells import opening
 
-_SUFFIXES = (*opening.SUFFIXES, *array_files.SUFFIXES)
+_SUFFIXES = (*opening.SUFFIXES, *devices.SUFFIXES, *array_files.SUFFIXES)
 _NEVER_SAMPLES = {
     *(".md", ".rst", ".pdf", ".doc", ".docx", ".rtf", ".html", ".yaml", ".yml", ".toml", ".ini", ".names"),
     *(".png", ".jpg", ".jpeg", ".svg", ".gif", ".mp4", ".mov", ".avi", ".wav", ".mp3", ".m4a", ".gpx"),
     *(".py", ".ipynb", ".m", ".r", ".sh", ".safetensors", ".onnx", ".eaf"),
+    ".labels",
 }
 
 

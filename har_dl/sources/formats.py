@@ -102,5 +102,5 @@ PUBLIC_DATASETS = {
 
 FORMATS = {
     **{name: dataset.description for name, dataset in PUBLIC_DATASETS.items()},
-    TABLE: "your own files: text tables, app exports, xlsx, Parquet, .npz and .ts",
+    TABLE: "your own files: text tables, app exports, xlsx, Parquet, .npz, .ts, .cwa, .bin and .gt3x",
 }

@@ -23,6 +23,7 @@ from har_dl.sources import array_files
 from har_dl.sources.archives import files_under, unpacked
 from har_dl.sources.arrays import read_bare_array
 from har_dl.sources.dating import dated
+from har_dl.sources.devices.reader import read_files
 from har_dl.sources.finding import own_files
 from har_dl.sources.formats import FORMATS, PUBLIC_DATASETS, TABLE
 from har_dl.sources.options import Expectation
@@ -187,7 +188,7 @@ def _read_own(
     datasets = []
     if tables:
         try:
-            datasets.append(Dataset(TableReader(stated, expected, remarks).read_files(tables)))
+            datasets.append(Dataset(read_files(tables, stated, expected, remarks)))
         except NoSamplesError:
             if not arrays:
                 raise

@@ -10,7 +10,9 @@ from har_dl.messages import HarError, listing, unknown
 
 FIELDS = ("subject", "label", "recording", "placement", "sensor")
 
-_SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|dat|log|xls[xm]?|ods|parquet|pq|npz|ts|zip|tar|t?gz|xz|bz2))+$")
+_SUFFIXES = re.compile(
+    r"(?i)(\.(csv|tsv|txt|dat|log|xls[xm]?|ods|parquet|pq|npz|ts|json|cwa|bin|gt3x|zip|tar|t?gz|xz|bz2))+$"
+)
 _NEXT_WORD = re.compile(r"[_ -][^\W\d_]*")
 _TOKEN = re.compile(r"\{([^{}]*)\}|(\*\*/?)|(\*)|([?#])|(.)", re.DOTALL)
 
@@ -92,6 +94,8 @@ class Pattern:
     def _paths(self, origin: Origin) -> Iterator[str]:
         """From the source down, then the file's name, then from above. A folder stands for its files."""
         names, above = list(origin.names), origin.source.absolute().parts[1:]
+        if names and re.search(r"(?i)\.json(\.gz)?$", [origin.source.name, *names][-2]):
+            names.pop()  # a sensor in a JSON file is no part of the path that the user sees
         starts = [names, names[-1:] * (self._depth == 1)]
         starts += [
             [*above[-count:], *names]

@@ -36,9 +36,15 @@ Opener = Callable[[], Table]
 
 
 class TableReader:
-    """Reads files together, so that one whose unit or dates are unclear can follow the others."""
+    """Reads files together, so that one whose unit or dates are unclear can follow the others.
 
-    def __init__(self, stated: ReadingConfig, expected: Expectation, remarks: Remarks) -> None:
+    The takes `beside` the tables are already read, from devices' files, and are joined and labelled alike.
+    """
+
+    def __init__(
+        self, stated: ReadingConfig, expected: Expectation, remarks: Remarks, beside: Sequence[Take] = ()
+    ) -> None:
+        self._beside = beside
         self._stated, self._expected, self._remarks = stated, expected, remarks
         self._label_tables: list[tuple[Origin, Table]] = []
         self._paths: dict[tuple[Path, tuple[str, ...]], Path] = {}
@@ -48,9 +54,11 @@ class TableReader:
 
     def parse(self, tables: Iterable[tuple[Origin, Opener]]) -> list[Parsed]:
         surveys = self._usable(self._surveyed(tables))
+        if not surveys:
+            return []
         self._check_column_names(surveys)
         order = self._stated.dates or self._date_order(surveys)
-        parsed, leading = [], max(map(certainty_of, surveys))
+        parsed, leading = [], self._leading(surveys)
         for each in surveys:
             try:
                 parsed += parted_by_sensor(parse(each, self._stated, order, self._remarks), self._remarks)
@@ -106,7 +114,8 @@ class TableReader:
                 yield origin, partial(_fail, error)
 
     def _takes(self, tables: Sequence[Parsed]) -> Iterator[Take]:
-        leading = max(certainty_of(each.survey) for each in tables)
+        yield from self._beside
+        leading = self._leading(each.survey for each in tables)
         for table in tables:
             try:
                 yield from list(takes_of(table, self._remarks))
@@ -114,6 +123,10 @@ class TableReader:
                 if certainty_of(table.survey) == leading:
                     raise
                 self._pass_over(error, worrying=table.survey.layout.motion)
+
+    def _leading(self, surveys: Iterable[Surveyed]) -> int:
+        """Beside a device's file, a table with no motion never leads."""
+        return max([int(bool(self._beside)), *map(certainty_of, surveys)])
 
     def _pass_over(self, error: HarError, worrying: bool) -> None:
         if worrying:
@@ -158,14 +171,15 @@ class TableReader:
         suffixes = {each.table.path.suffix.lower() for each in surveys if each.layout.motion}
         for origin, table, fault in broken:
             path = self._paths.get((origin.source, origin.names))
-            if not (suffixes and origin.names) or may_hold_motion(path or Path(), table, suffixes):
+            among_others = (suffixes or self._beside) and origin.names
+            if not among_others or may_hold_motion(path or Path(), table, suffixes):
                 raise fault
             self._pass_over(fault, worrying=table is None)
-        if pattern and not surveys and unmatched:
+        if pattern and not (surveys or self._beside) and unmatched:
             raise HarError(
                 f"--pattern '{pattern.text}' fits no file. The paths are such as {listing(unmatched, 3)}."
             )
-        if not surveys:
+        if not (surveys or self._beside):
             raise max(
                 (error for _, error in passed),
                 key=lambda each: each.worrying,
@@ -184,7 +198,7 @@ class TableReader:
 
     def _usable(self, surveys: list[Surveyed]) -> list[Surveyed]:
         """Beside files of motion, those of places, people or settings are sidecars."""
-        if not any(each.layout.motion for each in surveys):
+        if not self._beside and not any(each.layout.motion for each in surveys):
             return surveys
         kept = []
         for each in surveys:

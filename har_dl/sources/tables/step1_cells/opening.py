@@ -7,15 +7,13 @@ from pathlib import Path
 
 from har_dl.config import ReadingConfig
 from har_dl.sources.remarks import Remarks
-from har_dl.sources.tables.step1_cells import workbooks
+from har_dl.sources.tables.step1_cells import json_exports, workbooks
 from har_dl.sources.tables.step1_cells.cells import NoSamplesError, Table
 from har_dl.sources.tables.step1_cells.delimited import TextTable
 from har_dl.sources.tables.step1_cells.frames import PARQUET_SUFFIXES, parquet_table
 from har_dl.sources.text import NotTextError, opened
 
 _EXPORT_INSTEAD = {
-    ".cwa": "Axivity's binary format. In OmGui, export it as raw CSV.",
-    ".gt3x": "ActiGraph's binary format. In ActiLife, export it as raw CSV.",
     ".agd": "ActiGraph's activity counts. In ActiLife, export the .gt3x as raw CSV.",
     ".mat": "a MATLAB file. Save it with writetable as CSV, with a name for each column.",
     ".npy": "one bare array. Save it with its labels as .npz, or use har_dl.from_arrays.",
@@ -23,7 +21,7 @@ _EXPORT_INSTEAD = {
     ".fit": "Garmin's binary format. Convert its accelerometer records to CSV.",
 }
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log")
-SUFFIXES = (*TEXT_SUFFIXES, *workbooks.SUFFIXES, *PARQUET_SUFFIXES, *_EXPORT_INSTEAD)
+SUFFIXES = (*TEXT_SUFFIXES, *workbooks.SUFFIXES, *PARQUET_SUFFIXES, json_exports.SUFFIX, *_EXPORT_INSTEAD)
 
 
 def tables_in(
@@ -45,6 +43,8 @@ def tables_in(
             )
     elif suffix in PARQUET_SUFFIXES or start == b"PAR1":
         yield None, partial(parquet_table, path)
+    elif suffix == json_exports.SUFFIX:
+        yield from json_exports.json_tables(path, remarks)
     else:
         yield None, partial(_text_table, path, stated, remarks)
 

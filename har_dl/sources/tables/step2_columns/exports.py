@@ -52,7 +52,9 @@ def _short(number: str) -> str:
 def sensor_logger(app: App, table: Table, remarks: Remarks) -> App | None:
     kind, raw = vocabulary.kind_in(table.path.stem)
     words = vocabulary.words_of(table.path.stem)
-    facts = next(iter(_sidecar(table.path.parent / "Metadata.csv")), {})
+    # A JSON export holds its own metadata, which comes as the banner.
+    own = {name: text for name, _, text in (line.partition(": ") for line in table.banner) if text}
+    facts = next(iter(_sidecar(table.path.parent / "Metadata.csv")), own if "platform" in own else {})
     if "platform" not in facts and "seconds_elapsed" not in map(str.lower, table.head.header):
         return None
     apple = facts.get("platform", "").lower() == "ios" and facts.get("standardisation", "").lower() != "true"

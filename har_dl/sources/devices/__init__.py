@@ -1,0 +1,1 @@
+"""The binary files of research wearables: Axivity, GENEActiv and ActiGraph."""
