@@ -8,15 +8,15 @@ import har_dl
 from har_dl import HarError, Recognizer, WindowDataModule
 from har_dl.config import ModelConfig, TrainingConfig
 from har_dl.devices import choose_device
-from har_dl.models.registry import build_network
+from har_dl.models.registry import build_network, input_needs
 from har_dl.training.module import ClassifierModule
 from har_dl.training.runtime import choose_precision
 from tests.generated import QUICK, VARIANTS, people, session
 
 
 def on_device(name, device):
-    dataset = people(2, rates=(50, 25) if name.startswith("cnn") else (10, 5))
     model = ModelConfig(**VARIANTS[name])
+    dataset = people(2, rates=(50, 25) if input_needs(model).one_rate else (10, 5))
     settings = {"model": VARIANTS[name], "augment.noise": 0.1, "training.batch_size": 64}
     data = WindowDataModule(dataset, dataset, settings | {"window.train_step": 0.25}).to(device)
     network = build_network(model, data.spec.shapes, 3).to(device)
