@@ -1,6 +1,6 @@
 # Saez et al. 2017: twelve classifiers on PAMAP2, leaving one subject out, with less and less training data.
 #   har-dl compare configs/saez-2017.yaml --workers 4
-# The paper repeats each cell 50 times; add seeds as your time allows.
+# The paper repeats each fit 50 times; add seeds as your time allows.
 data: {source: pamap2, subjects: [101, 102, 103, 104, 105, 106, 107, 108]}
 protocol: loso
 split.val_fraction: 0

@@ -1,4 +1,4 @@
-# The architecture, the window and the sensors together, each network within its built-in space.
+# Search the network, the window and the sensors together. Each network's built-in space is searched too.
 #   har-dl search configs/search-everything.yaml
 search:
   trials: 60

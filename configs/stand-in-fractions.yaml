@@ -1,4 +1,4 @@
-# Saez's curve of training fractions, on HAPT and with people held out.
+# Saez's experiment with less and less training data, repeated on HAPT with people held out.
 #   har-dl compare configs/stand-in-fractions.yaml
 data: hapt
 window.train_step: 0.02

@@ -1,4 +1,4 @@
-# Baldominos's wrist against pocket against both, on WISDM 2019 and with people held out.
+# Baldominos's comparison of wrist, pocket and both, repeated on WISDM 2019 with people held out.
 #   har-dl compare configs/stand-in-placements.yaml
 data: wisdm-2019
 folds: 4

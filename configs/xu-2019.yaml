@@ -1,4 +1,4 @@
-# Xu et al. 2019: the cascade and its members on UCI HAR's official split, from both inputs.
+# Xu et al. 2019: the cascade and its members on UCI HAR's official split, on the 561 features and on the FFT.
 #   har-dl compare configs/xu-2019.yaml
 data: uci-har
 protocol: official

@@ -1,4 +1,4 @@
-"""Train a network of the zoo with your own Trainer, logger and callbacks, and save it as a model."""
+"""Train a built-in network with your own Trainer, logger and callbacks, and save it as a model."""
 
 from lightning.pytorch import Trainer
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint

@@ -12,7 +12,10 @@ import pytest
 
 import har_dl
 from har_dl.cli.app import main
-from tests.generated import session, write_table
+from har_dl.models.registry import NETWORKS
+from har_dl.sources.formats import PUBLIC_DATASETS, PublicDataset
+from har_dl.transfer import heads
+from tests.generated import QUICK, people, session, write_table
 
 DOCS = Path(__file__).parents[1] / "docs"
 BRIEF = ["--epochs", "1", "--set", "window.train_step=5"]
@@ -39,6 +42,36 @@ def test_a_pages_examples_run(page, made, monkeypatch, capsys):
             assert stop.value.code == 0
         assert capsys.readouterr().out
     assert Path(made).exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["python.md", "data.md", "reference.md"])
+def test_a_pages_python_runs_from_top_to_bottom(page):
+    examples = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+    assert examples
+    names = {}
+    for code in examples:
+        exec(code, names)
+
+
+def test_the_recipes_for_a_network_a_reader_and_a_head_work(trained, monkeypatch):
+    names = dict(vars(heads))
+    for code in re.findall(r"```python\n(.*?)```", (DOCS / "extending.md").read_text("utf-8"), re.DOTALL):
+        exec(code, names)
+
+    monkeypatch.setitem(NETWORKS, "tiny", names["Tiny"])
+    run = har_dl.train(QUICK, data=people(3, rates=(50, 25)), model="tiny")
+    assert har_dl.Recognizer.load(run.folder).network.head.in_features == QUICK["model.width"]
+
+    reader = PublicDataset("gym exercises", names["root_of"], names["read"], names["DOWNLOAD"])
+    monkeypatch.setitem(PUBLIC_DATASETS, "gym", reader)
+    Path("files").mkdir()
+    Path("files/gym_ana_squat.dat").write_text("0 0 1\n" * 300)
+    dataset = har_dl.read("files")
+    assert (dataset.name, dataset.subjects, dataset.labels) == ("gym", ["ana"], ["squat"])
+
+    monkeypatch.setitem(heads.HEADS, "cautious", names["cautious"])
+    assert har_dl.finetune(trained.recognizer, session("new"), shots=2, head="cautious").head == "cautious"
 
 
 def test_the_way_from_exports_to_a_tuned_model_runs(capsys):

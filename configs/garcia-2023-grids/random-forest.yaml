@@ -1,4 +1,4 @@
-# Garcia-Gonzalez 2023: this model's grid, searched inside each of ten folds that mix subjects.
+# Garcia-Gonzalez 2023: search this model's grid inside each of ten folds. The folds mix subjects.
 #   har-dl crossval configs/garcia-2023-grids/random-forest.yaml --workers 4 [--features extended]
 data: {source: real-life, sensors: [acc, gyro, mag, gps]}
 protocol: stratified-kfold
