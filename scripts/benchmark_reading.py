@@ -1,4 +1,7 @@
-"""A large CSV into a store, against `pandas.read_csv` alone. Each run is a fresh process."""
+"""A large CSV into a store, or a folder of small ones into memory, against `pandas.read_csv` alone.
+
+Each run is a fresh process.
+"""
 
 import argparse
 import statistics
@@ -25,6 +28,13 @@ PROGRAMS = {
         imports="from har_dl import read, summarize, write_store",
         work="data = read(sys.argv[1]); write_store(data, sys.argv[1] + '.h5'); summarize(data)",
     ),
+    "pandas loop": _MEASURED.format(
+        imports="import pandas, pathlib",
+        work="[pandas.read_csv(file, header=None) for file in pathlib.Path(sys.argv[1]).rglob('*.txt')]",
+    ),
+    "har_dl folder": _MEASURED.format(
+        imports="from har_dl import read", work="read(sys.argv[1], rate=25, pattern='{label}/{subject}/*')"
+    ),
 }
 
 
@@ -48,6 +58,17 @@ def write_csv(path: Path, rows: int, dates: bool) -> None:
             )
 
 
+def write_small_files(folder: Path, count: int) -> None:
+    """Each has 125 rows of 45 numbers and no header, in a folder for its activity and its subject."""
+    generator = np.random.default_rng(0)
+    for number in range(count):
+        path = folder / f"a{number // 480}" / f"p{number // 60 % 8}" / f"s{number % 60}.txt"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pl.DataFrame(generator.normal(size=(125, 45))).write_csv(
+            path, include_header=False, float_precision=5
+        )
+
+
 def measure(program: str, path: Path) -> tuple[float, float]:
     """Seconds after the imports, and the process's peak memory in MB."""
     command = [sys.executable, "-c", PROGRAMS[program], str(path)]
@@ -55,12 +76,27 @@ def measure(program: str, path: Path) -> tuple[float, float]:
     return float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
+def compare_small_files(count: int, repeats: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_small_files(path := Path(folder), count)
+        runs = [(measure("har_dl folder", path)[0], measure("pandas loop", path)[0]) for _ in range(repeats)]
+    ratios = [ours / theirs for ours, theirs in runs]
+    print(
+        f"{count:,} small files: {statistics.median(run[0] for run in runs):.2f} s, "
+        f"{statistics.median(ratios):.2f} of pandas' time ({min(ratios):.2f} to {max(ratios):.2f})"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--dates", action="store_true", help="write time as ISO text, not as Unix ms")
+    parser.add_argument("--small-files", type=int, metavar="N", help="time a folder of N small files instead")
     arguments = parser.parse_args()
+    if arguments.small_files:
+        compare_small_files(arguments.small_files, arguments.repeats)
+        return
     seconds, peaks = [], []
     with tempfile.TemporaryDirectory() as folder:
         for rows in (arguments.rows // 10, arguments.rows):

@@ -41,10 +41,12 @@ def some_steps(times: Times) -> Times:
 def where_steps(times: Times, test: Callable[[Times], NDArray[np.bool_]]) -> NDArray[np.int64]:
     """The samples whose step from the one before passes `test`, found without an array of all steps."""
     size = _STRETCH * _STRETCHES
+    if len(times) <= size:
+        return np.flatnonzero(test(times[1:] - times[:-1])) + 1
     found = [
         np.flatnonzero(test(np.diff(times[at : at + size + 1]))) + at + 1 for at in range(0, len(times), size)
     ]
-    return np.concatenate(found) if found else np.empty(0, dtype=np.int64)
+    return np.concatenate(found)
 
 
 def measure_rate(times: Times) -> float:
@@ -52,7 +54,7 @@ def measure_rate(times: Times) -> float:
     if len(times) < 2:
         return 1.0
     steps = some_steps(times)
-    median = float(np.quantile(steps, 0.5, method="lower"))
+    median = float(np.partition(steps, middle := (len(steps) - 1) // 2)[middle])
     steps = steps[steps <= gap_limit(1 / median)]
     # The median alone is biased by rounded stamps: 30 Hz in whole milliseconds reads as 30.3 Hz.
     usual = steps[np.abs(steps - median) <= 0.6 * median]

@@ -78,7 +78,7 @@ def _faults(streams: dict[str, Stream]) -> list[str]:
             which = "" if len(flat) == len(stream.channels) else f" in channel {listing(flat)}"
             found[f"never changes{which}", ""].append(name)
         if units.shows_gravity(stream.kind, len(stream.channels)):
-            gravity = np.median(np.linalg.norm(blocks, axis=2)) / units.STANDARD_GRAVITY
+            gravity = np.median(np.linalg.norm(blocks[:, ::4], axis=2)) / units.STANDARD_GRAVITY
             steady = np.median(np.linalg.norm(blocks.mean(axis=1), axis=1)) / units.STANDARD_GRAVITY
             if steady > _USUAL_GRAVITY[1]:
                 remedy = " Its unit is probably wrong; see --unit." + _OFFSET_COUNTS * bool(blocks.min() >= 0)
@@ -87,7 +87,7 @@ def _faults(streams: dict[str, Stream]) -> list[str]:
                 found[
                     "shows far less than gravity", " Gravity was removed, or its unit is wrong; see --unit."
                 ].append(name)
-        if stream.kind == units.GYROSCOPE and np.quantile(np.abs(blocks), 0.99) > _FASTEST_TURN:
+        if stream.kind == units.GYROSCOPE and (np.abs(blocks) > _FASTEST_TURN).mean() > 0.01:
             found["turns faster than any limb", " Its unit is probably wrong; see --unit."].append(name)
     return [
         f"{problem} in {counted(len(names), 'recording')}, such as '{names[0]}'.{remedy}"

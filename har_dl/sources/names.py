@@ -1,5 +1,7 @@
 """A column of subjects or labels, held as codes, and the labelled intervals that it gives."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -12,6 +14,9 @@ from har_dl.data import clock
 from har_dl.data.recording import Interval
 
 MISSING = ["", "nan", "-nan", "na", "n/a", "#n/a"]
+
+# Up to here, a call of polars costs more than the work.
+_FEW_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -35,14 +40,16 @@ class NameCollector:
 
     def add(self, column: pl.Series) -> "NameCollector":
         if len(column):
-            runs = column.rle().struct.unnest()
-            spellings = runs["value"].cast(pl.String).to_list()
-            # Tidying waits its turn behind the parser's threads, so each spelling is tidied once.
-            if new := [each for each in dict.fromkeys(spellings) if each not in self._codes]:
-                for spelling, name in zip(new, tidy_names(pl.Series(new, dtype=pl.String)), strict=True):
-                    self._codes[spelling] = self._numbering.setdefault(name, len(self._numbering))
+            if len(column) <= _FEW_ROWS and column.dtype == pl.String:
+                spellings, lengths = column.to_list(), np.ones(len(column), np.int64)
+            else:
+                runs = column.rle().struct.unnest()
+                spellings, lengths = runs["value"].cast(pl.String).to_list(), runs["len"].to_numpy()
+            for spelling in dict.fromkeys(spellings):
+                if spelling not in self._codes:
+                    self._codes[spelling] = self._numbering.setdefault(_tidy(spelling), len(self._numbering))
             codes = np.fromiter(map(self._codes.get, spellings), np.min_scalar_type(len(self._numbering)))
-            self._blocks.append(np.repeat(codes, runs["len"].to_numpy()))
+            self._blocks.append(np.repeat(codes, lengths))
         return self
 
     def pad_to(self, rows: int) -> "NameCollector":
@@ -54,11 +61,13 @@ class NameCollector:
 
 
 def tidy_names(column: pl.Series) -> pl.Series:
+    return pl.Series(column.name, list(map(_tidy, column.cast(pl.String))), dtype=pl.String)
+
+
+def _tidy(spelling: str | None) -> str | None:
     # A data frame writes the integer 3 as 3.0 once the column has a hole.
-    names = (
-        column.cast(pl.String).str.strip_chars().str.replace(r"^(-?\d+)[.,]0$", "${1}").str.normalize("NFC")
-    )
-    return names.set(names.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+    name = unicodedata.normalize("NFC", re.sub(r"^(-?\d+)[.,]0$", r"\1", (spelling or "").strip()))
+    return None if name.lower() in MISSING else name
 
 
 def label_intervals(column: Names | pl.Series, times: clock.Times) -> list[Interval]:

@@ -16,6 +16,7 @@ from har_dl.sources.tables.patterns import Origin, Pattern
 from har_dl.sources.tables.sidecars import certainty_of, is_sidecar, may_hold_motion
 from har_dl.sources.tables.step1_cells import dates
 from har_dl.sources.tables.step1_cells.cells import NoSamplesError, Table
+from har_dl.sources.tables.step1_cells.lookalikes import Template
 from har_dl.sources.tables.step1_cells.opening import tables_in
 from har_dl.sources.tables.step2_columns.columns import columns_named
 from har_dl.sources.tables.step3_samples.parsing import Parsed, Surveyed, parse, survey
@@ -105,10 +106,11 @@ class TableReader:
             targets[take] = replace(targets[take], recording=each)
 
     def _tables(self, files: Iterable[tuple[Path, Origin]]) -> Iterator[tuple[Origin, Opener]]:
+        templates: list[Template] = []
         for path, origin in files:
             self._paths[origin.source, origin.names] = path
             try:
-                for sheet, opener in tables_in(path, self._stated, self._remarks):
+                for sheet, opener in tables_in(path, self._stated, self._remarks, templates):
                     yield origin if sheet is None else origin.inside(sheet), opener
             except HarError as error:
                 yield origin, partial(_fail, error)

@@ -1,5 +1,6 @@
 """What a column's or a file's name says."""
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from har_dl.data import units
 AXES = ("x", "y", "z")
 _OTHER_AXES = ("0", "1", "2", "3", "v", "ml", "ap", "roll", "pitch", "yaw")
 ANONYMOUS = "xyz"
+_REMEMBERED = 8192
 NAME_BY_KIND = {
     units.ACCELERATION: "acc",
     units.LINEAR_ACCELERATION: "linear_acc",
@@ -90,6 +92,13 @@ class Channel(NamedTuple):
 
 
 def words_and_unit(title: str) -> tuple[list[str], str]:
+    words, unit = _words_and_unit(title)
+    return list(words), unit
+
+
+# The files of a folder repeat the same names.
+@functools.lru_cache(_REMEMBERED)
+def _words_and_unit(title: str) -> tuple[list[str], str]:
     title = re.sub(r"[(\[]\s*([xyzXYZ])\s*[)\]]", r" \1 ", title)
     bracket = re.search(r"[(\[](.*)[)\]]", title)
     inside = channel_of(words_of(bracket[1]), "") if bracket else None
@@ -100,15 +109,25 @@ def words_and_unit(title: str) -> tuple[list[str], str]:
 
 
 def words_of(name: str) -> list[str]:
+    return _spaced(name).split()
+
+
+@functools.lru_cache(_REMEMBERED)
+def _spaced(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name).replace("°", " deg ")
     text = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
     for phrase, meaning in _PHRASES:
         text = re.sub(phrase, meaning, text)
-    return text.split()
+    return text
 
 
 def role_of(words: list[str]) -> tuple[str, int] | None:
     """The role that a name is made of, as in `activity_label` or `subjectid`, and its rank in that role."""
+    return _role_of(*words)
+
+
+@functools.lru_cache(_REMEMBERED)
+def _role_of(*words: str) -> tuple[str, int] | None:
     core = {re.sub(r"(?<=...)(id|name|s)$", "", word) for word in words if word not in _FILLER_WORDS}
     for role, known in _ROLE_WORDS.items():
         ranks = [rank for rank, word in enumerate(known) if word in core or word in words]
@@ -152,7 +171,12 @@ def is_meaningful(title: str) -> bool:
 
 def channel_of(words: list[str], unit: str) -> Channel | None:
     """The sensor and axis in a name such as `wrist_acc_x`, `gyroY`, `ax` or `acc_z_mg`."""
-    words = [part for word in words if word != "axis" for part in _split_up(word)]
+    return _channel_of(unit, *words)
+
+
+@functools.lru_cache(_REMEMBERED)
+def _channel_of(unit: str, *given: str) -> Channel | None:
+    words = [part for word in given if word != "axis" for part in _split_up(word)]
     position = max((place for place, word in enumerate(words) if word in AXES), default=None)
     if position is None and len(words) > 1 and len(words[-2]) > 1 and words[-2] in _KIND_BY_WORD:
         position = len(words) - 1 if words[-1] in _OTHER_AXES else None

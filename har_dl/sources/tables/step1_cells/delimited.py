@@ -49,8 +49,8 @@ class TextTable:
         heading = find_heading(path, text[:-1] if not text[-1] else text, stated, separator)
         self.banner, self.units, self._above = heading.banner, heading.units, heading.lines
         self._header = self._plotted if len(self._plotted) == len(heading.names) else heading.names
-        self._separator = heading.separator
-        rows = [fields_of(line, self._separator) for line in text[self._above :][:100]]
+        self.separator, self.top = heading.separator, text[: heading.lines]
+        rows = [fields_of(line, self.separator) for line in text[self._above :][:100]]
         self.titles: list[str] = []
         self._sensor_column, self._widths = interleaved.sensor_column(self._header, rows), dict[str, int]()
         if self._sensor_column is not None and not any(self._header):
@@ -60,18 +60,24 @@ class TextTable:
             # A short row above the first long one is no banner.
             self._above, self.banner = (
                 (0, [])
-                if self._fits_its_sensor(fields_of(text[0], self._separator))
+                if self._fits_its_sensor(fields_of(text[0], self.separator))
                 else (self._above, self.banner)
             )
         fields = (field for row in rows for field in row)
         mark = {"point": ".", "comma": ","}.get(stated.decimal or "")
-        self._numerals = Numerals(fields, self._separator, mark)
+        self._numerals = Numerals(fields, self.separator, mark)
         # The head must not end inside a quoted line break.
         while not whole and len(lines) > HEAD_LINES - 10 and b"".join(lines[self._above :]).count(b'"') % 2:
             lines.pop()
         self.head = self.parse(b"".join(lines[self._above :]), self._above, {}, Remarks(), last=True)
         if not len(self.head):
             raise NoSamplesError(path, "has a header but no rows of data.")
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its rows can be split at the separator and read as numbers, with nothing else to know."""
+        marked = self._stamped or self._plotted or self._encoding or self._numerals.mark == ","
+        return not (marked or self.titles) and self._above == len(self.top)
 
     def blocks(self, types: Types) -> Iterator[Cells]:
         passed = 0
@@ -83,19 +89,27 @@ class TextTable:
                 if passed < self._above:
                     *above, block = block.split(b"\n", self._above - passed)
                     passed += len(above)
-                yield self.parse(block, passed, types, self._remarks, last=not following.strip())
-                passed, block = (
-                    passed + int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))),
-                    following,
-                )
+                last = not following or following.isspace()
+                cells, count = self._parse(block, passed, types, self._remarks, last)
+                yield cells
+                if count is None or b'"' in block:
+                    count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                passed, block = passed + count, following
 
     def parse(self, block: bytes, before: int, types: Types, remarks: Remarks, last: bool = False) -> Cells:
         """The rows of whole lines that follow line `before`. Only the file's `last` line may be cut short."""
-        block, separator = self._without_serial_marks(block), self._separator
+        return self._parse(block, before, types, remarks, last)[0]
+
+    def _parse(
+        self, block: bytes, before: int, types: Types, remarks: Remarks, last: bool
+    ) -> tuple[Cells, int | None]:
+        """And of clean rows their number, which spares counting the lines."""
+        block, separator = self._without_serial_marks(block), self.separator
         if separator == WHITESPACE:
             block = re.sub(rb"[ \t]{2,}|\t", b" ", block)
             block = block.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
         frame = self._typed(block, types) if types else None
+        count = None if frame is None else len(frame)
         if frame is not None:
             lines = np.arange(before + 1, before + 1 + len(frame))
         else:
@@ -103,7 +117,7 @@ class TextTable:
         if all(column.has_nulls() for column in frame):
             filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
             frame, lines = frame.filter(filled), lines[filled.to_numpy()]
-        return Cells(self.path, self._header, frame.get_columns(), lines, self._numerals)
+        return Cells(self.path, self._header, frame.get_columns(), lines, self._numerals), count
 
     def _first_lines(self) -> tuple[list[bytes], bool]:
         lines: list[bytes] = []
@@ -125,7 +139,7 @@ class TextTable:
         try:
             frame = pl.read_csv(
                 block,
-                separator=self._separator,
+                separator=self.separator,
                 has_header=False,
                 schema=schema,
                 missing_columns="insert",
@@ -147,7 +161,7 @@ class TextTable:
     def _may_have_short_lines(self, block: bytes, frame: pl.DataFrame) -> bool:
         if not frame[:, self._named_width - 1].has_nulls():
             return False
-        separator = self._separator.encode()
+        separator = self.separator.encode()
         each = block[: block.find(b"\n")].count(separator)
         return each < self._named_width - 1 or block.count(separator) != each * len(frame)
 
@@ -218,7 +232,7 @@ class TextTable:
 
     def _records(self, block: bytes, before: int) -> Iterator[tuple[int, list[str]]]:
         text = io.StringIO(block.decode(errors="replace"), newline="")
-        reader = csv.reader(text, delimiter=self._separator, skipinitialspace=True, strict=True)
+        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True, strict=True)
         line = before + 1
         try:
             for fields in reader:

@@ -42,7 +42,8 @@ class Surveyed:
 
     def date_texts(self, whole: bool = False) -> Iterator[pl.Series]:
         column = self.layout.roles.get("date", self.layout.roles.get("time"))
-        if column is not None and dates.needs_order(self.table.head.columns[column]):
+        head = self.table.head
+        if column is not None and not head.is_numeric(column) and dates.needs_order(head.columns[column]):
             yield from (
                 cells.columns[column] for cells in (self.table.blocks({}) if whole else [self.table.head])
             )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from har_dl.data.clock import Times
 from har_dl.sources.names import NameCollector, Names
 from har_dl.sources.tables.step1_cells.cells import Cells, Table, Types
+from har_dl.sources.tables.step1_cells.lookalikes import Lookalike
 from har_dl.sources.tables.step2_columns.columns import Layout, SensorColumns
 from har_dl.sources.tables.step3_samples.timestamps import Clock
 
@@ -91,7 +92,8 @@ def read_samples(table: Table, layout: Layout, clock: Clock | None, false_rows: 
     values = {sensor.key: _Growing(np.float32, len(sensor.channels)) for sensor in layout.sensors}
     names = {role: NameCollector() for role in NAMING_ROLES if role in layout.roles}
     marks = NameCollector()
-    for cells in _one_ahead(table.blocks({} if false_rows else column_types(layout, clock))):
+    blocks = table.blocks({} if false_rows else column_types(layout, clock))
+    for cells in blocks if isinstance(table, Lookalike) else _one_ahead(blocks):
         cells = cells.after(table.head.lines[false_rows - 1]) if false_rows else cells
         if clock:
             times.room_for(len(cells))[:] = clock.stamps(cells)

@@ -45,7 +45,7 @@ class Clock:
     ) -> None:
         self.column, self.numeric = (
             column,
-            head.is_numeric(column) and not dates.is_compact(head.columns[column]),
+            head.is_numeric(column) and not _is_compact(head, column),
         )
         self._path, self._title = head.path, head.title(column)
         self._fraction_column = fraction_column
@@ -167,6 +167,11 @@ class Clock:
             remarks.note(f"Column {self._title} states no unit and was read as {unit}.")
         self._ticks = TICKS_PER_SECOND[unit]
         return True
+
+
+def _is_compact(head: Cells, column: int) -> bool:
+    # No such date has fewer than 14 digits, and most clocks are spared the test.
+    return not np.nanmax(head.numbers(column), initial=0) < 1e13 and dates.is_compact(head.columns[column])
 
 
 def _unit_by_step(step: float) -> str | None:

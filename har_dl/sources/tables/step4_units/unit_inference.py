@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from har_dl.data import units
 from har_dl.health.levels import blocks_of
@@ -68,8 +69,13 @@ def levels_of(values: Values) -> Levels:
         return Levels(0.0, 0.0, 0.0, 0)
     rows = blocks.reshape(-1, blocks.shape[2])
     return Levels(
-        steady=float(np.median(np.linalg.norm(blocks.mean(axis=1), axis=1))),
+        steady=_quantile(np.linalg.norm(blocks.mean(axis=1), axis=1), 0.5),
         spread=float(np.linalg.norm(rows.std(axis=0))),
-        peak=float(np.quantile(np.abs(rows).max(axis=1), 0.99)),
+        peak=_quantile(np.abs(np.asfortranarray(rows)).max(axis=1), 0.99),
         rows=len(rows),
     )
+
+
+def _quantile(values: NDArray[np.float64], share: float) -> float:
+    """As numpy's own, whose checks take longer than a small file does."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))

@@ -44,7 +44,7 @@ def label_columns(header: Sequence[str], chosen: Collection[int] = ()) -> dict[s
     titles = set(map(str.lower, header))
     boris = "behavior" in titles and bool(titles & _BORIS_ROLES.keys())
     claims = []
-    for column, title in enumerate(header):
+    for column, title in enumerate(header if any(header) else ()):
         words = vocabulary.words_and_unit(title)[0]
         name = " ".join(words)
         role = next((role for role, known in _EDGE_WORDS.items() if known & set(words)), None)
