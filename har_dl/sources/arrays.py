@@ -141,10 +141,11 @@ def read_arrays(
         if given is not None:
             frame = frame.with_columns(_column(given, role, rows[-1] + 1, what).gather(rows).alias(role))
     table = FrameTable(Path(what), frame.lazy())
-    reader = TableReader(
-        stated.model_copy(update={"columns": names, "pattern": None, "labels": None}), expected, remarks
-    )
-    recordings = reader.recordings(reader.parse([(origin, lambda: table)]))
+    # An array's labels are the caller's own classes, whatever they are called.
+    own = stated.model_copy(update={"columns": names, "pattern": None, "labels": None, "keep_null": True})
+    reader = TableReader(own, expected, remarks)
+    tables = reader.parse([(origin, lambda: table)])
+    recordings = reader.recordings([replace(each, padded=cut) for each in tables])
     if not cut:
         return Dataset(recordings, name=origin.parts[-1])
     assert stated.rate

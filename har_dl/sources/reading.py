@@ -29,7 +29,7 @@ from har_dl.sources.formats import FORMATS, PUBLIC_DATASETS, TABLE
 from har_dl.sources.options import Expectation
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables.patterns import Origin, Pattern
-from har_dl.sources.tables.reader import TableReader, with_labels_from
+from har_dl.sources.tables.reader import TableReader, with_labels_from, without_nulls
 from har_dl.sources.tables.step1_cells.cells import NoSamplesError
 from har_dl.sources.tables.step1_cells.frames import frame_table, is_frame
 from har_dl.sources.tables.step6_labels.intervals import Target
@@ -38,7 +38,16 @@ Sources = StrPath | Sequence[StrPath]
 # Any stands for the data frames, as pandas is imported only by those who use it.
 Data = Dataset | Recording | Sources | Any
 
-_FOR_ANY_DATA = {"format", "labels", "label_columns", "drop_duplicates", "dates", "timezone", "start"}
+_FOR_ANY_DATA = {
+    "format",
+    "labels",
+    "label_columns",
+    "keep_null",
+    "drop_duplicates",
+    "dates",
+    "timezone",
+    "start",
+}
 _FOR_FILES_ONLY = {"format", "encoding", "separator", "header_line"}
 _NOT_FOR_ARRAYS = _FOR_FILES_ONLY | {
     "pattern",
@@ -71,7 +80,7 @@ def as_dataset(
 def quietly_as_dataset(data: Data, stated: ReadingConfig, expected: Expectation | None) -> Dataset:
     if isinstance(data, np.ndarray) and data.dtype.kind in "fiu":
         _warn_of_unused(stated, _NOT_FOR_ARRAYS, "an array has only values")
-        return _with_dates(read_bare_array(data, stated, expected or Expectation()), stated)
+        return read_bare_array(data, stated, expected or Expectation())
     if not in_memory(data):
         found = read_sources(data, stated, expected)
         return replace(found, notes=[*map(worded, found.notes)], warnings=[*map(worded, found.warnings)])
@@ -174,9 +183,8 @@ def _read_paths(
         if flags := [f"--{key.replace('_', '-').replace('units', 'unit')}" for key in given]:
             log.warning(f"Not used, because this data is not read from tables: {listing(flags)}.")
         if stated.labels:
-            dataset = replace(
-                dataset, recordings=with_labels_from(list(map(Target, dataset.recordings)), stated, remarks)
-            )
+            recordings = with_labels_from(list(map(Target, dataset.recordings)), stated, remarks)
+            dataset = replace(dataset, recordings=without_nulls(recordings, stated, expected, remarks))
     return dataset
 
 
@@ -199,9 +207,7 @@ def _read_own(
             remarks.doubt("left out, because --pattern does not fit the path.", origin.shown)
             continue
         try:
-            datasets.append(
-                _with_dates(array_files.read_array_file(path, matched, stated, expected, remarks), stated)
-            )
+            datasets.append(array_files.read_array_file(path, matched, stated, expected, remarks))
         except NoSamplesError as error:
             if not datasets and (path, origin) == arrays[-1]:
                 raise

@@ -55,6 +55,7 @@ IMU = "time,gyro_x,gyro_y,gyro_z,acc_x,acc_y,acc_z"
         ("side_file_aborts/polar", {}, {"acc": (FIRST, 52, 519 / 52)}),
         ("ragged_sensor_rows/ana_walk.csv", {}, {"acc": (FIRST, 20, 9.95), "gyro": (TURNING, 20, 9.95)}),
         ("old_header_units/log.txt", {"columns": IMU}, {"acc": (FIRST, 100, 2.99)}),
+        ("old_header_units/log.txt", {"columns": {"1": "time"}}, {"acc": (FIRST, 100, 2.99)}),
         ("slow_sensor_logger/export", {}, {"acc": ((0.3, 0.0814, 9.881), 0.1, 590)}),
         ("second_clock/Gravity.csv", {}, {"gravity": ((0.2, 0.054, 9.8567), 10, 29.9)}),
     ],
@@ -204,7 +205,9 @@ def test_a_part_of_a_second_is_added_to_whole_seconds(title, ticks):
 
 
 def test_a_finer_clock_takes_its_date_from_the_whole_seconds_beside_it():
-    assert start_of(har_dl.read(FAULTS / "second_clock/Gravity.csv"))[0] == "2024-01-15 10:00:00+00:00"
+    text = (FAULTS / "second_clock/Gravity.csv").read_text()
+    for day in ("2024-01-15", "15/01/2024", "15 Jan 2024"):
+        assert start_of(read_text(text.replace("2024-01-15", day)))[0] == "2024-01-15 10:00:00+00:00"
 
 
 def test_slow_unix_time_is_read_or_doubted():
@@ -254,8 +257,9 @@ def interleaved(names, header=""):
         (interleaved(["LIGHT", "ACC", "GYR"], "time,sensor,x,y,z\n"), {}),
         (interleaved(["LIGHT", "ACC", "GYR"]), {"columns": "time,sensor,x,y,z"}),
         (interleaved([5, 1, 16]), {"units": {"sensor_16": "rad/s"}}),
+        (interleaved(["LIGHT", "ACC", "GYR"]).replace("\n", ",\n"), {}),
     ],
-    ids=["header", "named", "codes"],
+    ids=["header", "named", "codes", "trailing"],
 )
 def test_interleaved_rows_may_differ_in_length(text, options):
     dataset = read_text(text, **options)
@@ -285,3 +289,12 @@ def test_an_overlong_line_is_refused_wherever_it_stands_and_no_message_echoes_a_
     with pytest.raises(HarError, match="no time column") as caught:
         read_text(f"ax,ay,az,{'w' * 100_000}", lines(ACC, ["a"] * len(TIMES)))
     assert len(str(caught.value)) < 1000
+
+
+def test_arrays_keep_their_padding_and_their_classes_and_take_a_start():
+    windows = np.stack([ACC, ACC + 0.1])
+    windows[:, 150:] = 0
+    dataset = har_dl.from_arrays(windows, labels=["none", "walk"], rate=50, channels=["ax", "ay", "az"])
+    assert dataset.labels == ["none", "walk"] and not dataset.recordings[0].streams["acc"].values[150:].any()
+    dated = har_dl.read(ACC, rate=50, columns="ax,ay,az", start="2024-03-04 08:00")
+    assert (start_of(dated)[0], dated.warnings) == ("2024-03-04 08:00:00+00:00", [])

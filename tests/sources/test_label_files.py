@@ -138,11 +138,20 @@ def test_labels_that_are_only_found_beside_the_data_do_not_refuse_it():
     assert not dataset.labels and "'walk' starts before 'sit'" in dataset.warnings[0]
 
 
+def test_a_code_page_is_told_and_can_be_stated():
+    text = json.dumps([label_studio("rec.csv", [(2, 50, "ходьба")])], ensure_ascii=False)
+    Path("l.json").write_text(text, encoding="cp1251")
+    data = FAULTS / "elan_seconds/rec.csv"
+    assert "not UTF-8" in har_dl.read(data, labels="l.json").warnings[0]
+    assert har_dl.read(data, labels="l.json", encoding="cp1251").labels == ["ходьба"]
+
+
 def test_null_is_unlabelled_unless_it_is_kept_or_a_models_class():
     file = FAULTS / "null_label/phones.csv"
     dataset = har_dl.read(file)
     assert har_dl.summarize(dataset)["minutes"] == pytest.approx({"stand": 0.1, "walk": 0.1})
     assert "'null' means unlabelled" in dataset.notes[-1]
+    assert labelled("l.csv", "start,end,label\n0,9,None\n9,50,sit").labels == ["sit"]
     assert "null" in har_dl.read(file, keep_null=True).labels
     assert "null" in read_sources(file, ReadingConfig(), Expectation(labels=["null"])).labels
 

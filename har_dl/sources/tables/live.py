@@ -56,10 +56,10 @@ class LiveTable:
         self._parsed = reader.parse([(Origin(_NAME), lambda: self._table)])[0]
         if self._parsed.parted:
             raise HarError("A live table needs its own columns for each sensor, not a column that names it.")
-        streams = {
-            name: each for take in reader.recordings([self._parsed]) for name, each in take.streams.items()
-        }
-        self.head = Dataset([Recording(str(_NAME), streams)], notes=remarks.notes, warnings=remarks.doubts)
+        takes = reader.recordings([self._parsed])
+        streams = {name: each for take in takes for name, each in take.streams.items()}
+        whole = Recording(str(_NAME), streams, timezone=takes[0].timezone, epoch=takes[0].epoch)
+        self.head = Dataset([whole], notes=remarks.notes, warnings=remarks.doubts)
         ordered = sorted(self._parsed.sensors, key=lambda sensor: not sensor.raw)
         self._sensors = {sensor.name: sensor for sensor in ordered if sensor.name in streams}
         self._rows = self._damaged = 0

@@ -1,5 +1,6 @@
 """Tables to recordings: survey every head, parse, convert, cut into takes, join and label."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -83,14 +84,7 @@ class TableReader:
             for origin, table in self._label_tables:
                 self._label(targets, origin, table)
             recordings = [target.recording for target in targets.values()]
-        if self._stated.keep_null:
-            return recordings
-        recordings, nulls = without_null_labels(recordings, self._expected.labels)
-        if nulls:
-            self._remarks.note(
-                f"Label {listing(nulls)} means unlabelled. To keep it as a class, give --keep-null."
-            )
-        return recordings
+        return without_nulls(recordings, self._stated, self._expected, self._remarks)
 
     def _label(self, targets: dict[Take, Target], origin: Origin, table: Table) -> None:
         """With a file that was only found beside the data, and so must not stop the reading."""
@@ -134,7 +128,9 @@ class TableReader:
         if worrying:
             self._remarks.doubt(f"Passed over, as it is unlike the files of samples: {error}")
         else:
-            self._remarks.note(f"Passed over, with no samples of motion: {error}")
+            # Without the remedy, which is for a file that is wanted.
+            cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0]
+            self._remarks.note(f"Passed over, with no samples of motion: {cause}")
 
     def _surveyed(self, tables: Iterable[tuple[Origin, Opener]]) -> list[Surveyed]:
         pattern = Pattern(self._stated.pattern) if self._stated.pattern else None
@@ -228,6 +224,16 @@ class TableReader:
         if not shown:
             return dates.shown_order(text for each in unclear for text in each.date_texts(whole=True))
         return shown.pop() if len(shown) == 1 else None
+
+
+def without_nulls(
+    recordings: list[Recording], stated: ReadingConfig, expected: Expectation, remarks: Remarks
+) -> list[Recording]:
+    kept, nulls = without_null_labels(recordings, expected.labels)
+    if stated.keep_null or not nulls:
+        return recordings
+    remarks.note(f"Label {listing(nulls)} means unlabelled. To keep it as a class, give --keep-null.")
+    return kept
 
 
 def with_labels_from(targets: Sequence[Target], stated: ReadingConfig, remarks: Remarks) -> list[Recording]:

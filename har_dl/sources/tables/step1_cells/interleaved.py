@@ -36,7 +36,8 @@ def sensor_column(header: Sequence[str], rows: Sequence[list[str]]) -> int | Non
 
 def titles_for(column: int, rows: Sequence[list[str]]) -> list[str] | None:
     """For a log with no header: a time and the sensor in either order, or the sensor alone, then the axes."""
-    usual = min((len(row) for row in rows if len(row) > column + _AXES), default=0)
+    widths = (max((at + 1 for at, field in enumerate(row) if field), default=0) for row in rows)
+    usual = min((width for width in widths if width > column + _AXES), default=0)
     leading = {(1, 2): ["time", "sensor"], (0, 2): ["sensor", "time"], (0, 1): ["sensor"]}
     found = leading.get((column, usual - _AXES))
     return found and [*found, *vocabulary.AXES]

@@ -59,7 +59,7 @@ class _ParsedCells(Cells):
         return column in self.places or super().is_numeric(column)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Lookalike:
     """A table that is read whole."""
 

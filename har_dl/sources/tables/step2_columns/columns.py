@@ -127,7 +127,9 @@ def _holds_dates(head: Cells, column: int, title: str) -> bool:
     series = head.columns[column]
     if title == IGNORED or not re.search("(?i)time|date|zeit|yyyy", title):
         return False
-    return series.dtype == pl.Datetime or bool(re.search(r"\d[-/.]\w+[-/.]\d+\D+\d", str(series[0])[:80]))
+    return series.dtype == pl.Datetime or bool(
+        re.search(r"\d[-/. ]\w+[-/., ]+\d+\D+\d", str(series.drop_nulls()[:1].to_list())[:80])
+    )
 
 
 def _titles(table: Table, app: App, stated: ReadingConfig) -> tuple[list[str], set[int]]:

@@ -42,7 +42,9 @@ def dating_of(
         beside.append((cells, 0, np.zeros(1) if app.began_at_zero else known[:1]))
     for cells, column, own in beside:
         try:
-            moments, marks = dates.parse_stamps(cells, column, order, zone)
+            moments, marks = dates.parse_stamps(
+                cells, column, order or dates.shown_order([cells.columns[column]]), zone
+            )
         except HarError:
             continue  # the samples do not depend on it
         if not (rows := np.flatnonzero(np.isfinite(moments - own) & (moments > UNIX_SECONDS[0]))).size:
@@ -53,8 +55,8 @@ def dating_of(
         )
         stated = zone or shown.name or (None if shown.offset is None else offset_name(shown.offset))
         if counts and np.ptp(leads) < _AGREEMENT:
-            # A stamp in whole seconds is cut off, and a finer one is taken on arrival, a little late.
-            return Dating(stated, float(leads.min() if (moments[rows] % 1).any() else leads.max()))
+            # Stamps in whole seconds are cut off, so the one that leads most is nearest the truth.
+            return Dating(stated, float(leads[0] if (moments[rows] % 1).any() else leads.max()))
         offset = round(leads[0] / _ZONE_STEP) * _ZONE_STEP
         if not counts and abs(leads[0] - offset) < _AGREEMENT and abs(offset) <= _LARGEST_OFFSET:
             return Dating(stated or (offset_name(offset) if offset else None))

@@ -70,6 +70,8 @@ class Parsed:
     rate: float | None
     scales: dict[str, Scale] = field(default_factory=dict)
     parted: bool = False
+    # Windows that were cut beforehand may be filled up with zeros, and must stay whole.
+    padded: bool = False
     dating: Dating = field(default_factory=Dating)
 
     @property

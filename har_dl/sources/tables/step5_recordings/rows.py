@@ -50,7 +50,8 @@ def takes_of(table: Parsed, remarks: Remarks) -> Iterator[Take]:
                 for sensor in table.sensors
                 if (stream := _stream(table, sensor, run, remarks)) is not None
             }
-            without_zeros(streams, table.file, remarks)
+            if not table.padded:
+                without_zeros(streams, table.file, remarks)
             labels = label_intervals(run.names["label"], run.times) if "label" in run.names else []
             zone, epoch = table.dating
             if ZONE in run.names and table.clock and not table.survey.app.timezone:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from har_dl.sources.tables.step1_cells.cells import Cells, NoSamplesError
 from har_dl.sources.tables.step1_cells.numerals import Numerals
 from har_dl.sources.tables.step1_cells.opening import TEXT_SUFFIXES, tables_in
 from har_dl.sources.tables.step6_labels.label_table import LabelTable, by_tier, cells_of, label_table
-from har_dl.sources.text import opened, read_utf8, utf8_blocks
+from har_dl.sources.text import opened, utf8_blocks
 
 # Label Studio puts all the regions of a task on one line.
 _LONGEST_TASK = 1 << 28
@@ -31,11 +32,11 @@ def read_label_file(stated: ReadingConfig, remarks: Remarks) -> LabelTable:
     suffix = path.suffix.lower()
     if suffix == ".eaf":
         return label_table(_from_elan(path), stated.label_columns, remarks)
-    if suffix == ".json":
-        return _from_label_studio(path, _json(path, read_utf8(path)), remarks)
-    if suffix in TEXT_SUFFIXES:
+    if suffix in (".json", *TEXT_SUFFIXES):
         with opened(path) as file:
-            text = b"".join(utf8_blocks(path, file, stated.encoding, longest_line=_LONGEST_TASK))
+            text = b"".join(utf8_blocks(path, file, stated.encoding, remarks, longest_line=_LONGEST_TASK))
+        if suffix == ".json":
+            return _from_label_studio(path, _json(path, text), remarks)
         if any(f'""{key}""'.encode() in text for key in _REGION_LABELS):
             return _from_label_studio(path, _tasks_in_csv(path, text), remarks)
 
@@ -69,6 +70,7 @@ def _json(path: Path, text: str | bytes) -> Any:
 
 
 def _tasks_in_csv(path: Path, text: bytes) -> list[dict[str, Any]]:
+    text = re.sub(rb'^"?sep=.*\n', b"", text)
     separator = max(",;\t", key=lambda each: text.partition(b"\n")[0].count(each.encode()))
     try:
         rows = pl.read_csv(io.BytesIO(text), separator=separator, infer_schema=False).to_dicts()
@@ -77,7 +79,10 @@ def _tasks_in_csv(path: Path, text: bytes) -> list[dict[str, Any]]:
             f"{path} is truncated or damaged ({shortened(str(error).splitlines()[0], 80)})."
         ) from None
     return [
-        {name: _json(path, cell) if cell and cell.startswith("[{") else cell for name, cell in row.items()}
+        {
+            name: _json(path, cell) if cell and cell.lstrip().startswith("[{") else cell
+            for name, cell in row.items()
+        }
         for row in rows
     ]
 
@@ -124,7 +129,7 @@ def _annotations_of(task: dict[str, Any]) -> Iterator[list[dict[str, Any]]]:
 
 def _file_of(data: dict[str, Any]) -> str | None:
     """From `/data/upload/1/rec.csv`, `/data/local-files/?d=ana/rec.csv` or a signed address."""
-    for text in (each for each in data.values() if isinstance(each, str)):
+    for text in (each.strip() for each in data.values() if isinstance(each, str)):
         name = unquote(text.rpartition("?d=")[2].partition("?")[0])
         if stem_of(name) != name:
             return name

@@ -130,7 +130,7 @@ def _form_of_times(cells: Cells, column: int) -> str | None:
         "frames": r"^\d+(:\d\d){3}$",
         "clock": r"\d:\d\d",
         "whole": r"^-?\d+$",
-        "decimal": r"^-?[\d.,]+$",
+        "decimal": r"^-?[\d.,]+([eE][-+]?\d+)?$",
     }
     return next((form for form, shape in forms.items() if len(text) and text.str.contains(shape).all()), None)
 
