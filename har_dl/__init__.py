@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from har_dl.jobs import crossval as crossval
     from har_dl.jobs import search as search
     from har_dl.jobs import train as train
+    from har_dl.jobs.pretraining import pretrain as pretrain
     from har_dl.messages import HarError as HarError
     from har_dl.models.network import Network as Network
     from har_dl.recognition.export import export as export
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from har_dl.reports.recording_plot import plot_recording as plot_recording
     from har_dl.results.comparison import Comparison as Comparison
     from har_dl.results.finetuning import Finetuning as Finetuning
+    from har_dl.results.pretraining import Pretraining as Pretraining
     from har_dl.results.run import Run as Run
     from har_dl.results.scores import Scores as Scores
     from har_dl.results.study import Study as Study
@@ -56,6 +58,7 @@ _HOMES = {
     "LiveRecognizer": "recognition.live",
     "Network": "models.network",
     "Prediction": "recognition.live",
+    "Pretraining": "results.pretraining",
     "Recognizer": "recognition.recognizer",
     "Recording": "data.recording",
     "Run": "results.run",
@@ -73,6 +76,7 @@ _HOMES = {
     "finetune": "experiments.finetuning",
     "from_arrays": "sources.arrays",
     "plot_recording": "reports.recording_plot",
+    "pretrain": "jobs.pretraining",
     "predict": "recognition.prediction",
     "read": "sources.preparation",
     "search": "jobs",

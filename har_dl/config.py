@@ -200,9 +200,15 @@ class CompareConfig(Section):
     metric: Literal["accuracy", "macro_f1"] = "accuracy"
 
 
+def _encoder_name(given: Any) -> Any:
+    word = str(given).lower()
+    return "none" if word in ("none", "off", "false", "no") else "auto" if word in ("on", "true") else given
+
+
 class Config(Section):
     data: DataConfig = DataConfig()
     model: ModelConfig = ModelConfig()
+    encoder: Annotated[str, BeforeValidator(_encoder_name)] = "auto"
     protocol: str | None = None
     test_subjects: Names | None = None
     folds: Annotated[int, Field(ge=2)] | None = None

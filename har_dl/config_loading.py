@@ -21,7 +21,7 @@ Schema = TypeVar("Schema", bound=BaseModel)
 _SHORT_FOR = {"data": "data.source", "model": "model.name", "sensors": "data.sensors"}
 # Keys that hold a user's name for a class or a sensor, which may have dots of its own.
 _NAMED_KEY = re.compile(
-    r"(data|compare)\.(merge|units|columns|vary)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL
+    r"(data|compare|pretrain)\.(merge|units|columns|vary|classes)\.(.+)|(sensors)\.(.+)\.([^.]+)", re.DOTALL
 )
 # A searched key is dotted itself. `window.step` is such a key, not the step of a range.
 _SPACE_KEY = re.compile(
@@ -53,6 +53,7 @@ def load_config(
     source: StrPath | Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
     names: Mapping[str, str] | None = None,
+    schema: type[Config] = Config,
 ) -> Config:
     """Check a YAML file or a mapping, with `overrides` laid over it. Keys may be dotted in both.
 
@@ -65,7 +66,7 @@ def load_config(
     settings: dict[str, Any] = {}
     _merge(settings, source if isinstance(source, Mapping) else read_yaml(Path(source)) if source else {})
     _merge(settings, overrides or {})
-    return validated(Config, settings, names=names)
+    return validated(schema, settings, names=names)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -26,6 +26,7 @@ for _command in (
     training_commands.crossval,
     training_commands.search,
     training_commands.compare,
+    training_commands.pretrain,
     saved_model_commands.evaluate,
     saved_model_commands.finetune,
     saved_model_commands.predict,

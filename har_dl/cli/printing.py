@@ -8,7 +8,7 @@ from har_dl.cli.terminal import print_line, print_table
 from har_dl.messages import counted, listing, log
 
 if TYPE_CHECKING:
-    from har_dl import Comparison, Finetuning, Run, Study, Timeline
+    from har_dl import Comparison, Finetuning, Pretraining, Run, Study, Timeline
 
 _RECORDINGS_SHOWN = 10
 
@@ -127,6 +127,14 @@ def print_finetuning(result: "Finetuning") -> None:
         ]
         print_table(("", "Accuracy", "Macro-F1", "Windows"), rows)
     print_line(f"\nModel: {result.model}\nReport: {result.report}")
+
+
+def print_pretraining(result: "Pretraining") -> None:
+    rows = [(each.name, f"{each.hours:.2f}", len(each.subjects), len(each.labels)) for each in result.data]
+    print_table(("Data", "Hours", "Subjects", "Labels"), rows)
+    loss = result.history[-1]["train/loss"]
+    print_line(f"\n{counted(result.steps, 'step')} in {result.seconds:.0f} s. Last loss: {loss:.3f}.", "bold")
+    print_line(f"Encoder: {result.encoder}\nTo build on it: har-dl train --set encoder={result.folder} ...")
 
 
 def print_comparison(comparison: "Comparison") -> None:

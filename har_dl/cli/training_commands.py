@@ -2,6 +2,10 @@
 
 import inspect
 from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
 
 import har_dl
 from har_dl.cli import options, printing, terminal
@@ -82,6 +86,47 @@ search = _training_command(
 compare = _training_command(
     "compare", "Compare models and settings on identical folds.", ("trials", "storage", "personalize")
 )
+
+
+def pretrain(
+    sources: Annotated[
+        list[str],
+        Argument(metavar="SOURCE...", help="The data sets, one for each SOURCE. Labels are optional."),
+    ],
+    config: Annotated[Path | None, Option(metavar="FILE", help="A YAML file. Flags override it.")] = None,
+    reading: Reading = NOTHING_STATED,
+    test_subjects: Annotated[
+        str | None, Option(metavar="A,B", help="Leave these subjects out, so that they can test later.")
+    ] = None,
+    epochs: options.Epochs = None,
+    seed: options.Seed = None,
+    device: options.Device = None,
+    devices: options.Devices = None,
+    out: options.Out = None,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train an encoder on several data sets, for later runs to build on."""
+    from har_dl.config import split_at_commas
+    from har_dl.config_loading import parse_assignments
+    from har_dl.training.distributed import torchrun_world
+
+    if config is None and Path(sources[0]).suffix in (".yaml", ".yml"):
+        config, sources = Path(sources[0]), sources[1:]  # as the other commands take it
+    result = har_dl.pretrain(
+        sources or None,
+        config,
+        test_subjects=test_subjects and split_at_commas(test_subjects),
+        epochs=epochs,
+        seed=seed,
+        device=device,
+        devices=devices,
+        out=out,
+        settings=parse_assignments(settings or ()),
+        **reading,
+    )
+    if torchrun_world().is_rank_zero:
+        terminal.print_json(result.to_dict()) if as_json else printing.print_pretraining(result)
 
 
 def list_names(as_json: options.Json = False) -> None:

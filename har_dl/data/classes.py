@@ -13,6 +13,11 @@ EVERY_CLASS = "all"
 Merges = Mapping[str, Sequence[str]]
 
 
+def label_key(label: str) -> str:
+    """The same for `WALKING_UPSTAIRS` and `Walking upstairs`."""
+    return "".join(filter(str.isalnum, label.casefold())) or label
+
+
 def chosen_classes(dataset: Dataset, wanted: Sequence[str] | None) -> list[str]:
     """The data set's labels that are `wanted`: by default those its publisher prescribes, or all."""
     labels = dataset.labels

@@ -48,6 +48,10 @@ def ranges_of(recordings: Sequence[Recording], spec: InputSpec) -> dict[str, Ran
     return ranges
 
 
+def gravity_of(ranges: Mapping[str, Range]) -> dict[str, float]:
+    return {name: each.gravity for name, each in ranges.items()}
+
+
 def warn_if_unfamiliar(recordings: Sequence[Recording], spec: InputSpec, ranges: Mapping[str, Range]) -> None:
     found: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for recording in recordings:

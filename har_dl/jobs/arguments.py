@@ -68,7 +68,7 @@ def suggesting_arguments(command: Callable[Parameters, Result]) -> Callable[Para
     return checked
 
 
-def request_from(arguments: Mapping[str, Any]) -> Request:
+def request_from(arguments: Mapping[str, Any], schema: type[Config] = Config) -> Request:
     """Arguments override the config, and `settings` overrides them."""
     source, settings = arguments["config"], arguments["settings"] or {}
     if isinstance(data := arguments["data"], np.ndarray) and data.dtype.kind in "fiu":
@@ -85,7 +85,7 @@ def request_from(arguments: Mapping[str, Any]) -> Request:
 
     flat = flattened(settings)
     names = {_KEYS[name]: argument(name) for name in given if _KEYS[name] not in flat}
-    config = load_config(source, {_KEYS[name]: value for name, value in given.items()} | flat, names)
+    config = load_config(source, {_KEYS[name]: value for name, value in given.items()} | flat, names, schema)
     fixed = {*names, *(full_key(key) for key, value in settings.items() if value is not None)}
     stated = names | {key: f"the setting {key}" for key, value in flat.items() if value is not None}
     return Request(_with_fixed(config, fixed), in_memory, stated)

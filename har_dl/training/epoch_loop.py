@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
-from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch import Callback, LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint as CheckpointCallback
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.loggers.logger import DummyLogger
@@ -25,12 +25,14 @@ from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.early_stopping import EarlyStopping
 from har_dl.training.har_module import HarModule
 from har_dl.training.lightning_trainer import EpochBoard, build_trainer, run_trainer, skip_epochs
+from har_dl.training.module import ResumableModule
 from har_dl.training.progress import ProgressReport
 from har_dl.training.runtime import isolated_fit, seed_torch
 from har_dl.training.user_hooks import UserHooks
 
 # Told after each epoch of the network, the history so far, and the epoch's seconds.
 Watcher = Callable[[Network, History, float], None]
+Module = TypeVar("Module", bound=ResumableModule)
 
 
 @dataclass(frozen=True)
@@ -74,35 +76,61 @@ def train_network(
     if steps := config.training.steps:
         per_epoch = max(1, len(data.train_windows) // world.size // config.training.batch_size)
         config = config.model_copy(update={"epochs": math.ceil(steps / per_epoch)})
+
+    def build() -> HarModule:
+        network = start or build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
+        return HarModule(data, network, _config=config)
+
+    def prepare(module: HarModule) -> None:
+        if start is None:
+            module.network.to(device).prepare(batch.inputs for batch in data.to(device).plain_batches())
+
+    validates = bool(data.validation_windows)
+    module, seconds = run_epochs(build, data, config, name, context, validates, keep_last, prepare)
+    return Trained(module.network, module.history, seconds)
+
+
+def run_epochs(
+    build: Callable[[], Module],
+    data: LightningDataModule,
+    config: Config,
+    name: str,
+    context: FitContext,
+    validates: bool = False,
+    keep_last: bool = False,
+    prepare: Callable[[Module], None] | None = None,
+) -> tuple[Module, float]:
+    """Train what `build` makes under the seed, or resume it. `prepare` runs before the very first step.
+
+    Returns the module, and the seconds that all of its epochs took.
+    """
+    world = context.world
     file = context.checkpoints / f"{name}.pt" if context.checkpoints and world.is_rank_zero else None
     saved = world.from_rank_zero(lambda: read_checkpoint(file))
     hooks = UserHooks(context.callbacks, context.logger, context.fold, context.logs and context.logs.parent)
     tf32, quiet = config.training.precision != "32", not hooks.speak_through_lightning
-    with isolated_fit(config.seed, device, tf32, quiet), explaining_memory_errors():
-        network = start or build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
+    with isolated_fit(config.seed, world.device(config.device), tf32, quiet), explaining_memory_errors():
+        module = build()
         if saved:
-            network.load_state_dict(saved["weights"])
+            module.network.load_state_dict(saved["weights"])
+            module.history = saved["history"]
             if "optimizer" not in saved:
-                return Trained(network, saved["history"], saved["seconds"])
+                return module, saved["seconds"]
             log.info(f"Resuming the {name} after epoch {len(saved['history'])}.")
-        module = HarModule(data, network, _config=config)
         epochs = _Epochs(module, data, config, name, context, hooks, file, saved)
         with hooks.attached(resumed=bool(saved)) as theirs:
             callbacks = [*theirs, *([epochs.bar] if epochs.bar else []), epochs]
             # Some callbacks refuse to run without a logger.
             ours: list[Logger] = [epochs.board] if epochs.board else [DummyLogger()] if theirs else []
-            trainer = build_trainer(
-                config, world, bool(data.validation_windows), callbacks, [*hooks.loggers, *ours]
-            )
-            data.to(device)
-            if not saved and start is None:
-                network.to(device).prepare(batch.inputs for batch in data.plain_batches())
+            trainer = build_trainer(config, world, validates, callbacks, [*hooks.loggers, *ours])
+            if prepare and not saved:
+                prepare(module)
             run_trainer(trainer, module.train(), data)
     if epochs.stopping.weights and not keep_last:
-        network.load_state_dict(epochs.stopping.weights)
+        module.network.load_state_dict(epochs.stopping.weights)
     if file:
         write_checkpoint(file, epochs.result())
-    return Trained(network, module.history, epochs.result()["seconds"])
+    return module, epochs.result()["seconds"]
 
 
 class _Epochs(CheckpointCallback):
@@ -113,8 +141,8 @@ class _Epochs(CheckpointCallback):
 
     def __init__(
         self,
-        module: HarModule,
-        data: WindowDataModule,
+        module: ResumableModule,
+        data: LightningDataModule,
         config: Config,
         name: str,
         context: FitContext,
@@ -142,7 +170,7 @@ class _Epochs(CheckpointCallback):
         if not (saved := self._saved):
             return
         self._began -= saved["seconds"]
-        self._module.history, self._module.optimizer_state = saved["history"], saved["optimizer"]
+        self._module.optimizer_state = saved["optimizer"]
         self.stopping.weights = saved["best_weights"]
         if saved["precision"]:
             trainer.precision_plugin.load_state_dict(saved["precision"])
@@ -170,4 +198,4 @@ class _Epochs(CheckpointCallback):
         if self.bar:
             self.bar.show(module.history[-1])
         if self._context.watch:
-            self._context.watch(module.network, module.history, module.epoch_seconds)
+            self._context.watch(cast(Network, module.network), module.history, module.epoch_seconds)

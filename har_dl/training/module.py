@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import torch
 from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 from torchmetrics.functional.classification import multiclass_accuracy, multiclass_f1_score
 
@@ -19,7 +19,7 @@ from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.results.fit import History
 from har_dl.training.distributed import SINGLE_PROCESS, World
-from har_dl.training.recipes import build_optimizer, one_cycle
+from har_dl.training.recipes import build_optimizer, one_cycle_of
 
 
 class _Step(NamedTuple):
@@ -28,20 +28,27 @@ class _Step(NamedTuple):
     labels: Tensor
 
 
-class ClassifierModule(LightningModule):
+class ResumableModule(LightningModule):
     """`history` gains one entry of plain numbers per epoch. A resumed training starts with some."""
 
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+        self.history: History = []
+        self.epoch_seconds = 0.0
+        self.optimizer_state: dict[str, Any] | None = None
+
+
+class ClassifierModule(ResumableModule):
+    network: Network
     class_weights: Tensor
 
     def __init__(self, network: Network, config: TrainingConfig, class_counts: Sequence[int]) -> None:
-        super().__init__()
-        self.network = network
+        super().__init__(network)
         # Only training's batches have one fixed shape, so only they are worth compiling for.
         self._compiled = torch.compile(network.member_logits, dynamic=False) if config.compile else None
         self.config = config
-        self.history: History = []
-        self.epoch_seconds = self._epoch_began = 0.0
-        self.optimizer_state: dict[str, Any] | None = None
+        self._epoch_began = 0.0
         counts = torch.tensor(class_counts, dtype=torch.float32)
         balanced = config.class_weights == "balanced"
         self.register_buffer("class_weights", counts.mean() / counts if balanced else torch.ones_like(counts))
@@ -121,10 +128,7 @@ class ClassifierModule(LightningModule):
         config = self.config.model_copy(
             update={"clip_norm": trainer.gradient_clip_val or self.config.clip_norm}
         )
-        optimizer = build_optimizer(self.network.parameters(), config, self.device)
-        if self.optimizer_state:
-            # The groups are made afresh, as the device may differ from the one that saved them.
-            optimizer.load_state_dict(optimizer.state_dict() | {"state": self.optimizer_state})
+        optimizer = build_optimizer(self.network.parameters(), config, self.device, self.optimizer_state)
         if config.schedule != "one-cycle":
             return optimizer
         if not 0 <= (steps := trainer.estimated_stepping_batches) < math.inf:
@@ -132,11 +136,7 @@ class ClassifierModule(LightningModule):
                 "The one-cycle schedule needs to know how long training lasts. Give the Trainer max_epochs "
                 "or max_steps, or set training.schedule=constant."
             )
-        done = trainer.global_step
-        schedule = torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: one_cycle(done + step, max(int(steps), 1))
-        )
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        return one_cycle_of(optimizer, trainer.global_step, int(steps))
 
     def configure_gradient_clipping(
         self,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import torch
 from torch import nn, optim
@@ -12,6 +13,26 @@ _WARM_UP_SHARE = 0.25
 
 
 def build_optimizer(
+    parameters: Iterable[nn.Parameter],
+    config: TrainingConfig,
+    device: torch.device,
+    state: dict[str, Any] | None = None,
+) -> optim.Optimizer:
+    """`state` is that of an interrupted training."""
+    optimizer = _new_optimizer(parameters, config, device)
+    if state:
+        # The groups are made afresh, as the device may differ from the one that saved them.
+        optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+    return optimizer
+
+
+def one_cycle_of(optimizer: optim.Optimizer, done: int, steps: int) -> Any:
+    """What `configure_optimizers` returns for one cycle of `steps`, of which some are `done`."""
+    schedule = optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(done + step, max(steps, 1)))
+    return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+def _new_optimizer(
     parameters: Iterable[nn.Parameter], config: TrainingConfig, device: torch.device
 ) -> optim.Optimizer:
     trained = [parameter for parameter in parameters if parameter.requires_grad]

@@ -1,0 +1,1 @@
+"""The pretrained encoder, and the networks that are built on it."""

@@ -1,0 +1,1 @@
+"""Training an encoder on several data sets, with or without labels."""

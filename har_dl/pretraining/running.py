@@ -1,0 +1,144 @@
+"""A pretraining from start to end: its folder, its epochs on one device or several, and its file."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from har_dl.data.dataset import Dataset
+from har_dl.experiments import run_folder
+from har_dl.experiments.ddp_launch import run_ranks
+from har_dl.experiments.identity import digest, settings_that_matter
+from har_dl.files import write_json
+from har_dl.messages import HarError, listing, quietly
+from har_dl.models.pretrained.encoder import Encoder
+from har_dl.models.pretrained.encoder_file import (
+    FILE_NAME,
+    EncoderCard,
+    EncoderFile,
+    read_encoder,
+    write_encoder,
+)
+from har_dl.models.pretrained.posture import posture_features
+from har_dl.models.pretrained.view import encoder_in
+from har_dl.pretraining.batches import CorpusBatches, CorpusDataModule
+from har_dl.pretraining.corpus import Corpus, build_corpus
+from har_dl.pretraining.module import EncoderWithHeads, PretrainingModule
+from har_dl.pretraining.settings import PretrainConfig
+from har_dl.recognition.anchors import anchor_rows
+from har_dl.results.pretraining import Pretraining
+from har_dl.training.distributed import World
+from har_dl.training.epoch_loop import FitContext, run_epochs
+
+_BATCHES_FOR_STATISTICS = 60
+
+
+def run_pretraining(
+    datasets: Sequence[Dataset], config: PretrainConfig, context: FitContext, warnings: list[str]
+) -> Pretraining:
+    world, start = context.world, _encoder_to_start_from(config)
+    ranks = max(world.size, config.devices)
+    corpus = build_corpus(datasets, config)
+    per_epoch = _data_module(corpus, config, ranks).steps_per_epoch
+    if config.training.steps:
+        config = config.model_copy(update={"epochs": math.ceil(config.training.steps / per_epoch)})
+    identity = settings_that_matter(config, searches=False) | {
+        "command": "pretrain",
+        "devices": ranks,
+        "recordings": digest([(each.fingerprints, each.labels) for each in corpus.data]),
+        "encoder": start and start.digest,
+    }
+    settings = config.model_dump(exclude_unset=True, exclude={"out"})
+    with ExitStack() as stack:
+        claim = partial(run_folder.run_folder, config.out, "encoder", settings, identity)
+        folder = world.from_rank_zero(lambda: stack.enter_context(claim()))
+        context = replace(
+            context, logs=folder / run_folder.TENSORBOARD_NAME, checkpoints=folder / run_folder.RESUME_NAME
+        )
+        if in_children := ranks > world.size:
+            run_ranks(partial(_train_as_rank, corpus, config, start, context), ranks, config.device)
+        # Children leave a finished checkpoint, from which this only builds the module.
+        with quietly(in_children):
+            module, seconds = _train(corpus, config, start, context)
+        data = (*(start.card.data if start else ()), *corpus.data)
+        result = Pretraining(folder, data, len(module.history) * per_epoch, seconds, module.history, warnings)
+        if world.is_rank_zero:
+            card = EncoderCard(
+                widths=start.card.widths if start else config.pretrain.widths,
+                steps=result.steps + (start.card.steps if start else 0),
+                data=data,
+                classes=config.pretrain.classes,
+            )
+            weights = _finished(module.network, corpus, config, world.device(config.device))
+            write_encoder(folder / FILE_NAME, EncoderFile(card, weights))
+            # Last, because it marks the run as finished.
+            write_json(
+                folder / run_folder.METRICS_NAME, {"format_version": run_folder.VERSION, **result.to_dict()}
+            )
+    return result
+
+
+def _encoder_to_start_from(config: PretrainConfig) -> EncoderFile | None:
+    if config.encoder in ("auto", "none"):
+        return None
+    start = read_encoder(config.encoder)
+    if "widths" in config.pretrain.model_fields_set and tuple(config.pretrain.widths) != start.card.widths:
+        raise HarError(
+            f"The encoder to start from has the widths {listing(map(str, start.card.widths))}. "
+            "Drop pretrain.widths, or `encoder`."
+        )
+    return start
+
+
+def _data_module(corpus: Corpus, config: PretrainConfig, ranks: int) -> CorpusDataModule:
+    return CorpusDataModule(
+        corpus.sources, config.training.batch_size, config.seed, ranks, config.training.steps
+    )
+
+
+def _train(
+    corpus: Corpus, config: PretrainConfig, start: EncoderFile | None, context: FitContext
+) -> tuple[PretrainingModule, float]:
+    def build() -> PretrainingModule:
+        encoder = encoder_in(start) if start else Encoder(config.pretrain.widths)
+        return PretrainingModule(
+            EncoderWithHeads(encoder, corpus.sources, len(config.pretrain.classes)), config
+        )
+
+    return run_epochs(build, _data_module(corpus, config, context.world.size), config, "pretraining", context)
+
+
+def _train_as_rank(
+    corpus: Corpus, config: PretrainConfig, start: EncoderFile | None, context: FitContext, world: World
+) -> None:
+    _train(corpus, config, start, replace(context, world=world))
+
+
+@torch.no_grad()
+def _finished(
+    network: EncoderWithHeads, corpus: Corpus, config: PretrainConfig, device: torch.device
+) -> dict[str, np.ndarray]:
+    """The file's weights. The features' spread and the ready head's anchors come from unaugmented windows."""
+    encoder = network.to(device).eval().encoder
+    data = CorpusDataModule(corpus.sources, config.training.batch_size, config.seed, ranks=1)
+    batches = CorpusBatches(data, device, lambda: 0).batches(augmented=False)
+    parts = [
+        (encoder.pooled(batch.signals), posture_features(batch.motion), batch.ready_labels)
+        for batch in itertools.islice(batches, _BATCHES_FOR_STATISTICS)
+    ]
+    pooled, posture, ready_labels = map(torch.cat, zip(*parts, strict=True))
+    encoder.standardize_by(pooled)
+    tensors: dict[str, Tensor] = {f"encoder.{name}": each for name, each in encoder.state_dict().items()}
+    if classes := len(config.pretrain.classes):
+        if len(ready_labels[ready_labels >= 0].unique()) < classes:
+            raise HarError("A class of pretrain.classes has too few windows. Leave it out, or add data.")
+        features = torch.cat([(pooled - encoder.mean) / encoder.deviation, posture], dim=1).cpu()
+        tensors["anchors"] = features[anchor_rows(ready_labels.cpu().numpy(), classes, features.shape[1])]
+        tensors["head.weight"], tensors["head.bias"] = network.ready_head()
+    return {name: each.cpu().numpy() for name, each in tensors.items()}
