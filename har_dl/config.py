@@ -190,7 +190,7 @@ class SearchConfig(Section):
 
 class PersonalizeConfig(Section):
     shots: Annotated[list[Count], BeforeValidator(split_at_commas)] = []
-    head: Literal["auto", "prototypes", "linear", "blend", "retrain"] = "auto"
+    head: Literal["auto", "prototypes", "linear", "blend", "retrain", "discriminant"] = "auto"
 
 
 class CompareConfig(Section):

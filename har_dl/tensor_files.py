@@ -25,10 +25,10 @@ class TensorFormat:
     noun: str
     version: int
 
-    def write(self, path: StrPath, card: str, weights: Weights, version: int | None = None) -> None:
+    def write(self, path: StrPath, card: str, weights: Weights) -> None:
         # safetensors writes an array's memory as it lies, so channels-last weights must be put in order.
         weights = {name: array.copy(order="C") for name, array in weights.items()}
-        header = {"format": self.name, "version": str(version or self.version), "card": card}
+        header = {"format": self.name, "version": str(self.version), "card": card}
         with atomic_path(path) as partial:
             partial.write_bytes(save(weights, header | {"sha256": checksum(card, weights)}))
 

@@ -41,12 +41,17 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show what is in some data or in a saved model."""
+    from har_dl.models.pretrained.encoder_file import describe_encoder, find_encoder_file
     from har_dl.recognition.model_file import describe_model, looks_like_model
 
-    if looks_like_model(Path(path)):
+    is_encoder = find_encoder_file(path) is not None
+    if is_encoder or looks_like_model(Path(path)):
         if plot:
             raise HarError("--plot draws a recording, and this is a model. See its run's report instead.")
-        (terminal.print_json if as_json else printing.print_model)(describe_model(path))
+        if is_encoder:
+            (terminal.print_json if as_json else printing.print_encoder)(describe_encoder(path))
+        else:
+            (terminal.print_json if as_json else printing.print_model)(describe_model(path))
         return
     dataset = har_dl.read(path, **reading)
     if recording is not None:

@@ -10,7 +10,7 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a recording to t
 RecordingName = Annotated[str | None, Option("--recording", metavar="NAME", help="Take only this recording.")]
 
 ConfigFile = Annotated[Path | None, Argument(metavar="[CONFIG]", help="A YAML file. Flags override it.")]
-SavedModel = Annotated[Path, Argument(metavar="MODEL", help="A saved model, or its run's folder.")]
+SavedModel = Annotated[str, Argument(metavar="MODEL", help="A saved model, its run's folder, or general.")]
 _DATA_HELP = "A store, a data set's name, or files, folders and archives. May be repeated."
 Data = Annotated[list[str] | None, Option(metavar="SOURCE", help=f"{_DATA_HELP} Default: watch.")]
 RequiredData = Annotated[list[str], Option(metavar="SOURCE", help=_DATA_HELP)]

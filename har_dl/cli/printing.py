@@ -65,11 +65,13 @@ def print_model(summary: dict[str, Any]) -> None:
     settings = listing(f"{key}={value}" for key, value in summary["model"].items() if key != "name")
     print_line(f"Model '{summary['model']['name']}' ({settings})", "bold")
     print_line(f"Trained on {summary['trained_on']}, subjects {listing(summary['subjects'], 60)}")
+    if summary["pretrained_on"]:
+        print_line(f"With an encoder that was pretrained on {listing(summary['pretrained_on'])}")
     print_line(f"Classes: {listing(summary['labels'], 60)}")
     print_line(f"Window: {summary['window_s']:g} s, every {summary['step_s']:g} s")
     rows = [(*_sensor_cells(name, each), f"{each['rate_hz']:g}") for name, each in summary["sensors"].items()]
     print_table(("Sensor", "Kind", "Unit", "Channels", "Hz"), rows, text_columns=4)
-    if summary["optional_sensors"]:
+    if summary["optional_sensors"] and not summary["any_placement"]:
         print_line("Any one of these sensors is enough.")
     for warning in summary["warnings"]:
         log.warning(warning)
@@ -129,9 +131,23 @@ def print_finetuning(result: "Finetuning") -> None:
     print_line(f"\nModel: {result.model}\nReport: {result.report}")
 
 
-def print_pretraining(result: "Pretraining") -> None:
-    rows = [(each.name, f"{each.hours:.2f}", len(each.subjects), len(each.labels)) for each in result.data]
+def print_encoder(summary: dict[str, Any]) -> None:
+    print_line(f"An encoder, pretrained for {counted(summary['steps'], 'step')}", "bold")
+    if summary["labels"]:
+        print_line(f"Classes: {listing(summary['labels'], 60)}")
+    print_line("It reads acceleration with gravity, and a gyroscope if there is one, wherever they are worn.")
+    _print_corpus(summary["data"])
+
+
+def _print_corpus(data: list[dict[str, Any]]) -> None:
+    rows = [
+        (each["name"], f"{each['hours']:.2f}", len(each["subjects"]), len(each["labels"])) for each in data
+    ]
     print_table(("Data", "Hours", "Subjects", "Labels"), rows)
+
+
+def print_pretraining(result: "Pretraining") -> None:
+    _print_corpus(result.to_dict()["data"])
     loss = result.history[-1]["train/loss"]
     print_line(f"\n{counted(result.steps, 'step')} in {result.seconds:.0f} s. Last loss: {loss:.3f}.", "bold")
     print_line(f"Encoder: {result.encoder}\nTo build on it: har-dl train --set encoder={result.folder} ...")

@@ -25,6 +25,10 @@ def evaluate(
     model: options.SavedModel,
     data: options.RequiredData,
     test_subjects: options.TestSubjects = None,
+    merge: Annotated[
+        list[str] | None,
+        Option(metavar="CLASS=A,B", help="Score labels A and B as this class. May be repeated."),
+    ] = None,
     reading: Reading = NOTHING_STATED,
     network: options.Network = None,
     device: options.Device = None,
@@ -34,10 +38,18 @@ def evaluate(
     """Score a saved model on labelled data."""
     from har_dl.config import split_at_commas
 
+    merges: dict[str, list[str]] = {}
+    for name, equals, labels in (each.partition("=") for each in merge or ()):
+        if not (name and equals and labels):
+            raise HarError(
+                f"Cannot read --merge '{name}{equals}'. Write it as in --merge still=sitting,standing."
+            )
+        merges.setdefault(name.strip(), []).extend(split_at_commas(labels))
     run = har_dl.evaluate(
         har_dl.Recognizer.load(model, device or "auto", network=network),
         data,
         test_subjects=test_subjects and split_at_commas(test_subjects),
+        merge=merges,
         out=out,
         **reading,
     )
@@ -53,7 +65,9 @@ def finetune(
     shots: Annotated[
         int | None, Option(metavar="K", help="Calibrate on K windows of each activity and score on the rest.")
     ] = None,
-    head: Annotated[str, Option(metavar="NAME", help="auto, prototypes, linear, blend or retrain.")] = "auto",
+    head: Annotated[
+        str, Option(metavar="NAME", help="auto, discriminant, prototypes, linear, blend or retrain.")
+    ] = "auto",
     draw: Annotated[str, Option(metavar="HOW", help="Take the earliest shots, or random ones.")] = "earliest",
     unfreeze: Annotated[int, Option(metavar="N", help="Also train the last N blocks.")] = 0,
     replace_classes: Annotated[

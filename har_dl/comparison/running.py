@@ -15,7 +15,10 @@ from har_dl.experiments.config_file import write_config
 from har_dl.experiments.identity import data_digest, digest
 from har_dl.experiments.plan import Plan
 from har_dl.files import file_name_for, write_csv, write_json, write_text
+from har_dl.health.pretraining_overlap import marked, overlap
 from har_dl.messages import HarError, counted, listing, log
+from har_dl.models.pretrained.encoder_file import read_encoder
+from har_dl.models.registry import NO_ENCODER
 from har_dl.reports.html import render_comparison
 from har_dl.results.comparison import Cell, Comparison, Row, pooled_score
 from har_dl.splits.protocols import PROTOCOLS
@@ -30,7 +33,7 @@ _MARKER = Marker(
 
 def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Comparison:
     variants = make_variants(plan)
-    folder = _claim_folder(plan)
+    folder, plan = _claim_folder(plan)
     jobs = make_jobs(plan, variants, folder)
     done = sum(job.file.exists() for job in jobs)
     log.info(
@@ -48,7 +51,7 @@ def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Compariso
         data=plan.dataset.name,
         credit=plan.dataset.credit,
         protocol=plan.protocol,
-        protocol_meaning=PROTOCOLS[plan.protocol].meaning,
+        protocol_meaning=marked(PROTOCOLS[plan.protocol].meaning, _seen_by_encoders(plan, variants)),
         mixes_subjects=plan.mixes_subjects,
         metric=plan.config.compare.metric,
         paired_over="folds" if len(plan.splits) > 1 else "subjects",
@@ -64,6 +67,12 @@ def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Compariso
     write_csv(folder / "cells.csv", result.cell_table())
     write_text(result.report, render_comparison(result))
     return result
+
+
+def _seen_by_encoders(plan: Plan, variants: list[Variant]) -> list[str]:
+    encoders = {plan.varied(each.settings).config.encoder for each in variants} - {NO_ENCODER}
+    seen = overlap(plan.dataset, [each for name in encoders for each in read_encoder(name).card.data]).seen
+    return [name for name in seen if any(name in split.test for split in plan.splits)]
 
 
 def _warn_about(cells: list[Cell]) -> None:
@@ -89,14 +98,17 @@ def _warn_about(cells: list[Cell]) -> None:
         )
 
 
-def _claim_folder(plan: Plan) -> Path:
+def _claim_folder(plan: Plan) -> tuple[Path, Plan]:
+    """The folder, and `plan` under the defaults that the comparison there began with."""
     identity = digest(
         [data_digest(plan.dataset), plan.protocol, [[s.train, s.validation, s.test] for s in plan.splits]]
     )
     default = DEFAULT_HOME / f"{file_name_for(plan.dataset.name)}-compare-{identity[:8]}"
     folder = Path(plan.config.out or default).expanduser().absolute()
-    _MARKER.claim(folder, identity)
-    return folder
+    stored = _MARKER.check_folder(folder, identity)
+    takes_encoder = stored is None or stored.get("encoder_by_default", False)
+    _MARKER.write(folder, identity, encoder_by_default=takes_encoder)
+    return folder, plan.under_its_first_defaults(lambda _: not takes_encoder)
 
 
 def _ranked(variants: list[Variant], cells: list[Cell], metric: str, over_folds: bool) -> list[Row]:

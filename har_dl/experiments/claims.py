@@ -60,12 +60,6 @@ class Marker:
     def write(self, folder: Path, identity: object, **facts: object) -> None:
         write_json(folder / self.file, self.content(identity, **facts))
 
-    def claim(self, folder: Path, identity: object, **facts: object) -> bool:
-        """Check `folder` and mark it. True if it held this work already."""
-        resumed = self.check_folder(folder, identity) is not None
-        self.write(folder, identity, **facts)
-        return resumed
-
     def _is_ours(self, path: Path) -> bool:
         return path.name == self.file.parts[0] or path.name.endswith(".partial")
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from har_dl.data.classes import merge_classes
+from har_dl.data.classes import check_class_names, label_key, merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
@@ -11,8 +11,10 @@ from har_dl.data.names import Names, as_names
 from har_dl.experiments import run_folder
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.files import StrPath
-from har_dl.messages import HarError, collected_warnings, counted, listing, log
-from har_dl.recognition.model_file import Provenance
+from har_dl.health.pretraining_overlap import marked, overlap
+from har_dl.messages import HarError, collected_warnings, counted, listing, log, unknown
+from har_dl.models.pretrained.encoder_file import GENERAL
+from har_dl.recognition.model_file import ModelCard, Provenance
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.run import Run
@@ -32,6 +34,7 @@ def evaluate(
     data: Data,
     *,
     test_subjects: Names | None = None,
+    merge: Mapping[str, Names] | None = None,
     device: str = "auto",
     out: StrPath | None = None,
     format: str | None = None,
@@ -58,11 +61,13 @@ def evaluate(
     Parameters
     ----------
     model : Recognizer, str or path
-        A model, its file, or the folder of its run.
+        A model, its file, the folder of its run, or "general".
     data : Dataset, Recording, data frame or path
         Anything that `read` takes, with labels.
     test_subjects : name or list of names, optional
         The people to score. By default, everyone in `data` that the model was not trained on.
+    merge : mapping, optional
+        For a class of the model, the data's labels that stand for it, as in `{"still": ["desk", "sofa"]}`.
     device : str, default "auto"
         Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
     out : str or path, optional
@@ -85,17 +90,23 @@ def evaluate(
     run_folder.check_unused(out)
     with collected_warnings() as warnings:
         recognizer, dataset = load_model_and_data(model, data, reading, device)
+        recognizer = recognizer.for_recordings(dataset.recordings)
         card = recognizer.card
-        dataset = cleaned(merge_classes(dataset, card.merges), card.inputs.clean, list(card.inputs.shapes))
+        dataset = cleaned(
+            _in_the_models_classes(dataset, card, merge or {}), card.inputs.clean, list(card.inputs.shapes)
+        )
         classes = _classes_to_score(recognizer, dataset)
         dataset, protocol = _people_to_score(dataset, recognizer.card.provenance, wanted)
+        if (seen := overlap(dataset, card.pretraining_data).seen) and card.model.name == GENERAL:
+            protocol = "seen-subjects"
         tell_if_unfamiliar(recognizer, dataset)
         predictions = predict_labelled(recognizer, dataset, classes)
     run = Run(
         command="evaluate",
         model_name=card.model.name,
         protocol=protocol,
-        protocol_meaning=_MEANINGS[protocol],
+        protocol_meaning=marked(_MEANINGS[protocol], [] if protocol == "seen-subjects" else seen),
+        seen_by_encoder=seen,
         mixes_subjects=protocol == "seen-subjects",
         data=dataset.name,
         credit=dataset.credit,
@@ -117,13 +128,34 @@ def evaluate(
     return run
 
 
+def _in_the_models_classes(dataset: Dataset, card: ModelCard, merge: Mapping[str, Names]) -> Dataset:
+    """The user's merges come first. The general model then knows the usual names of its classes."""
+    stated = {str(name): as_names(labels) for name, labels in merge.items()}
+    for name, labels in stated.items():
+        if name not in card.classes:
+            raise unknown("class of the model", name, card.classes)
+        for label in labels:
+            if label not in dataset.labels:
+                raise unknown("label", label, dataset.labels)
+    check_class_names(dataset, None, stated)
+    dataset = merge_classes(dataset, stated)
+    if card.model.name != GENERAL:
+        return merge_classes(dataset, card.merges)
+    keys = {name: set(map(label_key, [name, *labels])) for name, labels in card.merges.items()}
+    merges = {name: [each for each in dataset.labels if label_key(each) in own] for name, own in keys.items()}
+    if renamed := [f"{each} as {name}" for name, labels in merges.items() for each in labels if each != name]:
+        log.info(f"Labels are scored by the model's names: {listing(renamed, 40)}.")
+    return merge_classes(dataset, merges)
+
+
 def _classes_to_score(recognizer: Recognizer, dataset: Dataset) -> list[str]:
     if not dataset.labels:
         raise HarError(f"'{dataset.name}' has no labels to score against. Use `predict` for a timeline.")
     if not set(dataset.labels) & set(recognizer.classes):
         raise HarError(
             f"The data's labels ({listing(dataset.labels)}) and the model's classes "
-            f"({listing(recognizer.classes)}) have no name in common."
+            f"({listing(recognizer.classes)}) have no name in common. "
+            + _how_to_map(recognizer, dataset.labels)
         )
     usual = {*(dataset.default_classes or dataset.labels), *recognizer.classes}
     classes = [
@@ -131,7 +163,17 @@ def _classes_to_score(recognizer: Recognizer, dataset: Dataset) -> list[str]:
     ]
     if unused := [name for name in dataset.labels if name not in classes]:
         log.info(f"Classes that the model was not meant to know are not scored: {listing(unused)}.")
+    if foreign := [name for name in classes if name not in recognizer.classes]:
+        log.warning(
+            f"Label {listing(foreign)} is none of the model's classes ({listing(recognizer.classes, 40)}). "
+            + _how_to_map(recognizer, foreign)
+        )
     return classes
+
+
+def _how_to_map(recognizer: Recognizer, labels: list[str]) -> str:
+    name, label = recognizer.classes[0], labels[0]
+    return f"To score a label as one of the classes, name both, as in --merge {name}={label}."
 
 
 def _people_to_score(dataset: Dataset, seen: Provenance, wanted: Sequence[str] | None) -> tuple[Dataset, str]:

@@ -6,15 +6,16 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from har_dl.data.classes import merge_classes
+from har_dl.data.classes import chosen_classes, label_key, merge_classes
 from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.data.names import Name
 from har_dl.experiments import run_folder
 from har_dl.files import StrPath, write_csv, write_json, write_text
+from har_dl.health.pretraining_overlap import warn_of_overlap
 from har_dl.messages import HarError, argument, collected_warnings, counted, listing, log
-from har_dl.recognition.model_file import FILE_NAME, Provenance
+from har_dl.recognition.model_file import FILE_NAME, ModelCard, Provenance
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer, as_neural
 from har_dl.reports.html import render
@@ -64,7 +65,7 @@ def finetune(
     Parameters
     ----------
     model : Recognizer, str or path
-        A model, its file, or the folder of its run.
+        A model, its file, the folder of its run, or "general".
     data : Dataset, Recording, data frame or path
         Anything that `read` takes, with labels. A label that the model does not know becomes a new class.
     subject : str or int, optional
@@ -72,7 +73,7 @@ def finetune(
     shots : int, optional
         Learn from this many windows of each activity, and score on the rest. By default the model learns
         from all of the data, and nothing is scored.
-    head : {"auto", "prototypes", "linear", "blend", "retrain"}, default "auto"
+    head : {"auto", "prototypes", "linear", "blend", "retrain", "discriminant"}, default "auto"
         How the last layer is fitted again. "auto" chooses by the number of shots.
     draw : {"earliest", "random"}, default "earliest"
         Which windows are the shots.
@@ -110,9 +111,14 @@ def finetune(
     with collected_warnings() as warnings:
         _warn_of_unused(shots, draw, unfreeze, seed)
         loaded, dataset = load_model_and_data(model, data, reading, device)
-        base = as_neural(loaded, "Fine-tuning")
+        as_neural(loaded, "Fine-tuning")
         began = time.perf_counter()
-        dataset, shown = _calibration_data(loaded, dataset, subject, replace_classes)
+        dataset = _one_persons(dataset, subject, loaded.card)
+        if starts_from_general := loaded.card.any_placement:
+            replace_classes = replace_classes or _has_activities_of_its_own(dataset, loaded.classes)
+        loaded = loaded.for_recordings(dataset.recordings)
+        base = as_neural(loaded, "Fine-tuning")
+        dataset, shown = _labelled_for(loaded, dataset, replace_classes, starts_from_general)
         tell_if_unfamiliar(loaded, dataset)
         if not replace_classes and not set(shown) & set(base.classes) and len(shown) > 1:
             log.warning(
@@ -176,10 +182,7 @@ def _warn_of_unused(shots: int | None, draw: str, unfreeze: int, seed: int) -> N
         log.warning("--seed is not used, because only a random draw of shots and --unfreeze depend on it.")
 
 
-def _calibration_data(
-    base: Recognizer, dataset: Dataset, subject: Name | None, replace_classes: bool
-) -> tuple[Dataset, list[str]]:
-    card = base.card
+def _one_persons(dataset: Dataset, subject: Name | None, card: ModelCard) -> Dataset:
     if subject is not None:
         if not dataset.subjects:
             raise HarError(f"'{dataset.name}' names no subjects, so it is all one person's. Drop --subject.")
@@ -193,8 +196,29 @@ def _calibration_data(
             f"'{dataset.name}' has no labels to calibrate with. A table needs a column named label."
         )
     _warn_if_seen(dataset, card.provenance)
-    dataset = merge_classes(dataset, card.merges)
-    spelled = {" ".join(name.casefold().split()): name for name in base.classes}
+    warn_of_overlap(dataset, card.pretraining_data)
+    return dataset
+
+
+def _has_activities_of_its_own(dataset: Dataset, known: Sequence[str]) -> bool:
+    """Beside `sitting` and `standing`, the general model's `still` would only be a rival."""
+    labels = chosen_classes(dataset, None)
+    if is_own := len(labels) > 1 and bool(set(map(label_key, labels)) - set(map(label_key, known))):
+        log.info(
+            f"The new model knows the data's activities in place of {listing(known)}. "
+            "The score before fine-tuning is low wherever their names differ."
+        )
+    return is_own
+
+
+def _labelled_for(
+    base: Recognizer, dataset: Dataset, replace_classes: bool, is_general: bool
+) -> tuple[Dataset, list[str]]:
+    """The data under the model's names, and the labels to learn. `general` merges only to score."""
+    card = base.card
+    dataset = dataset if is_general else merge_classes(dataset, card.merges)
+    names = () if is_general and replace_classes else base.classes
+    spelled = {" ".join(name.casefold().split()): name for name in names}
     respelled: dict[str, list[str]] = {}
     for label in dataset.labels:
         if label not in base.classes and (name := spelled.get(" ".join(label.casefold().split()))):

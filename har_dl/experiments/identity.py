@@ -11,6 +11,8 @@ from har_dl.data.excerpts import fingerprint
 from har_dl.experiments.plan import models_of
 from har_dl.messages import listing, log
 from har_dl.models import own
+from har_dl.models.pretrained.encoder_file import read_encoder
+from har_dl.models.registry import NO_ENCODER
 
 _CODE = "code"
 
@@ -27,9 +29,12 @@ def settings_that_matter(config: Config, searches: bool) -> dict[str, Any]:
         "data": {"source"},
         "personalize": True,
         "compare": True,
+        "encoder": True,
     }
     free["search"] = {"trials", "workers", "study", "hours", "tolerance"} if searches else True
     settings = config.model_dump(mode="json", exclude=free, exclude_defaults=True)
+    if config.encoder not in ("auto", NO_ENCODER):
+        settings["encoder"] = read_encoder(config.encoder).digest
     return {key: value for key, value in settings.items() if value != {}}
 
 

@@ -1,6 +1,6 @@
 """A plan: the data, its splits, and the settings with every default filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,8 +10,8 @@ from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.selection import NeededSensors
 from har_dl.data.settings import with_data_defaults
-from har_dl.messages import quietly
-from har_dl.models.registry import resolve_model, setting_names, with_recipe
+from har_dl.messages import log, quietly
+from har_dl.models.registry import NO_ENCODER, encoder_of, resolve_model, setting_names, with_recipe
 from har_dl.splits.parts import Role, Split
 from har_dl.splits.protocols import PROTOCOLS
 
@@ -70,6 +70,20 @@ class Plan:
                     )
         return self._cleaned[key]
 
+    def under_its_first_defaults(self, is_stored: Callable[["Plan"], bool]) -> "Plan":
+        """Work that was stored before the encoder became the default goes on without it."""
+        if self.given.encoder != "auto" or self.config.encoder == NO_ENCODER:
+            return self
+        given, config = (
+            each.model_copy(update={"encoder": NO_ENCODER}) for each in (self.given, self.config)
+        )
+        if not is_stored(earlier := replace(self, given=given, config=config)):
+            return self
+        log.info(
+            "This work was begun without the pretrained encoder, and goes on so. To use it, give a new --out."
+        )
+        return earlier
+
     def varied(self, settings: Mapping[str, Any]) -> "Plan":
         """The same data and splits under other settings."""
         given = load_config(
@@ -95,7 +109,8 @@ def resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str]
     model = resolve_model(model_of(config), partial=bool(config.search.space))
     config = with_data_defaults(config, dataset).updated("data", classes=classes)
     config = config.updated("training", learning_rate=recipe.peak_rate, weight_decay=recipe.penalty)
-    return config.model_copy(update={"protocol": protocol, "model": model})
+    encoder = encoder_of(config, models_of(config))
+    return config.model_copy(update={"protocol": protocol, "model": model, "encoder": encoder})
 
 
 def varied_keys(config: Config) -> set[str]:

@@ -8,7 +8,7 @@ from har_dl.config import Config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.selection import check_has_labels
-from har_dl.experiments.plan import IN_MEMORY, Plan, model_of, resolved
+from har_dl.experiments.plan import IN_MEMORY, Plan, model_of, models_of, resolved
 from har_dl.experiments.sensor_choice import SensorChoice
 from har_dl.experiments.splitting import (
     choose_protocol,
@@ -20,7 +20,8 @@ from har_dl.experiments.splitting import (
 from har_dl.health.duplicates import without_copies
 from har_dl.health.threats import threats
 from har_dl.messages import HarError, listing, log, unknown
-from har_dl.models.registry import is_classical, resolve_model
+from har_dl.models.pretrained.encoder_file import read_encoder
+from har_dl.models.registry import NO_ENCODER, encoder_of, is_classical, resolve_model
 from har_dl.sources.formats import PUBLIC_DATASETS
 from har_dl.sources.reading import read_sources, tell_about
 from har_dl.splits.protocols import PROTOCOLS, find_protocol
@@ -67,6 +68,12 @@ def _check_settings(config: Config, command: str, single_split: bool) -> None:
             + f", or one of: {singles}."
         )
     resolve_model(model_of(config), partial=True)
+    if "encoder" in config.search.space:
+        raise HarError(
+            "A trial scores the network alone, so `encoder` cannot be searched. Vary it in `compare`."
+        )
+    if (encoder := encoder_of(config, models_of(config))) != NO_ENCODER:
+        read_encoder(encoder)
     if config.personalize.shots and is_classical(config.model.name):
         raise HarError(f"Personalising needs a network, and '{config.model.name}' is a classical model.")
     World(0, config.devices, 0, config.devices).device(config.device)

@@ -15,6 +15,7 @@ from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_known, predict_labelled
 from har_dl.files import read_json, write_json
+from har_dl.health.pretraining_overlap import marked, overlap
 from har_dl.messages import listing, log
 from har_dl.models.registry import is_classical
 from har_dl.recognition.model_file import FILE_NAME
@@ -47,9 +48,13 @@ def run_plan(
     with ExitStack() as stack:
         folder = None
         if test or plan.config.out:
-            claim = partial(_claimed_folder, plan, command, world.size, searches=bool(choose))
+            kind = (command, world.size, bool(choose))
+            plan = plan.under_its_first_defaults(
+                lambda earlier: world.from_rank_zero(lambda: _is_interrupted(earlier, *kind))
+            )
+            claim = partial(_claimed_folder, plan, *kind)
             folder = world.from_rank_zero(lambda: stack.enter_context(claim()))
-        folds, parts = [], []
+        folds, parts, seen = [], [], []
         for number, split in enumerate(plan.splits, start=1):
             if command != "train":
                 log.info(f"Fold {number} of {len(plan.splits)}")
@@ -58,13 +63,16 @@ def run_plan(
             chosen = choose(fold_plan, split, home) if choose and home else {}
             fold, predictions = _run_fold(fold_plan, split, chosen, home, fold_context, test)
             folds.append(fold)
-            parts += [predictions] if predictions else []
-        predictions = pooled(parts) if test else None
+            if predictions:
+                parts.append(predictions)
+                seen += overlap(fold_plan.part(split, "test"), fold.fit.recognizer.card.pretraining_data).seen
+        predictions, seen = pooled(parts) if test else None, list(dict.fromkeys(seen))
         run = Run(
             command=command,
             model_name=listing(dict.fromkeys(fold.fit.recognizer.card.model.name for fold in folds)),
             protocol=plan.protocol,
-            protocol_meaning=PROTOCOLS[plan.protocol].meaning,
+            protocol_meaning=marked(PROTOCOLS[plan.protocol].meaning, seen),
+            seen_by_encoder=seen,
             mixes_subjects=plan.mixes_subjects,
             data=dataset.name,
             credit=dataset.credit,
@@ -86,17 +94,34 @@ def run_plan(
 
 
 def _claimed_folder(plan: Plan, command: str, ranks: int, searches: bool) -> AbstractContextManager[Path]:
-    config, dataset = plan.config, plan.dataset
-    title = f"{dataset.name}-{Path(config.model.name).name}" + ("" if command == "train" else f"-{command}")
+    config = plan.config
     settings = config.model_dump(exclude={"out", "compare"} if searches else {"out", "search", "compare"})
+    return run_folder.run_folder(
+        config.out, _title(plan, command), settings, _identity(plan, command, ranks, searches)
+    )
+
+
+def _is_interrupted(plan: Plan, command: str, ranks: int, searches: bool) -> bool:
+    return run_folder.is_interrupted(
+        plan.config.out, _title(plan, command), lambda: _identity(plan, command, ranks, searches)
+    )
+
+
+def _title(plan: Plan, command: str) -> str:
+    return f"{plan.dataset.name}-{Path(plan.config.model.name).name}" + (
+        "" if command == "train" else f"-{command}"
+    )
+
+
+def _identity(plan: Plan, command: str, ranks: int, searches: bool) -> dict[str, Any]:
+    config = plan.config
     unread = plan.unread_subjects(plan.splits[0]) if command == "train" else ()
-    identity = settings_that_matter(config, searches) | {
+    return settings_that_matter(config, searches) | {
         "command": command,
         "devices": max(ranks, config.devices),
-        "recordings": data_digest(dataset, unread),
+        "recordings": data_digest(plan.dataset, unread),
         **code_that_matters(config),
     }
-    return run_folder.run_folder(config.out, title, settings, identity)
 
 
 def _place_of_fold(

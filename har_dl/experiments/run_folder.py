@@ -4,7 +4,7 @@ import itertools
 import platform
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
@@ -130,12 +130,22 @@ def _locked(folder: Path, held: ExitStack) -> Path:
     return folder
 
 
+def is_interrupted(out: StrPath | None, title: str, identity: Callable[[], object]) -> bool:
+    """Whether `run_folder` would resume. Making `identity` reads the data, so it waits for a candidate."""
+    folders = _unfinished(title) if out is None else [Path(out).expanduser()]
+    return any((folder / _MARKER.file).exists() and _MARKER.fits(folder, identity()) for folder in folders)
+
+
+def _unfinished(title: str) -> list[Path]:
+    markers = DEFAULT_HOME.absolute().glob(f"{file_name_for(title)}-*/{_MARKER.file.as_posix()}")
+    folders = [file.parents[1] for file in sorted(markers, reverse=True)]
+    return [folder for folder in folders if not (folder / METRICS_NAME).exists()]
+
+
 def _interrupted(title: str, identity: Any, held: ExitStack) -> Path | None:
-    pattern = f"{file_name_for(title)}-*/{_MARKER.file.as_posix()}"
-    for file in sorted(DEFAULT_HOME.absolute().glob(pattern), reverse=True) if identity else ():
-        folder = file.parents[1]
+    for folder in _unfinished(title) if identity else ():
         with suppress(Timeout):
-            if _MARKER.fits(folder, identity) and not (folder / METRICS_NAME).exists():
+            if _MARKER.fits(folder, identity):
                 return _locked(folder, held)
     return None
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from har_dl.data.dataset import Dataset
 from har_dl.experiments.chance import warn_if_at_chance
+from har_dl.health.pretraining_overlap import warn_of_overlap
 from har_dl.messages import counted, listing, log, natural_order
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.predictions import Predictions, predictions_for, widened
@@ -38,6 +39,7 @@ def predict_labelled(
     scorable = {streams.recordings[number].subject for number in np.unique(windows.recordings)}
     if unscored := [name for name in dataset.subjects if name not in scorable]:
         log.warning(f"Subject {listing(unscored)} has no window to score.")
+    warn_of_overlap(dataset, recognizer.card.pretraining_data)
     windows = own_windows(dataset, windows)
     probabilities = widened(recognizer.probabilities(windows), recognizer.classes, every)
     predictions = predictions_for(windows, probabilities, every)

@@ -59,6 +59,7 @@ def public_name(name: str) -> str | None:
 def overlap(scored: Dataset, corpus: Sequence[PretrainingData]) -> Overlap:
     if not corpus:
         return Overlap([], [])
+    scored = replace(scored, recordings=[each for each in scored.recordings if each.labels])
     prints = {each: fingerprint(each) for each in scored.recordings}
     seen, namesakes = set(), set()
     for source in corpus:
@@ -74,9 +75,8 @@ def overlap(scored: Dataset, corpus: Sequence[PretrainingData]) -> Overlap:
     return Overlap(*([each for each in order if each in found] for found in (seen, namesakes - seen)))
 
 
-def warn_of_overlap(scored: Dataset, corpus: Sequence[PretrainingData]) -> list[str]:
-    """Returns those of `scored` whom the encoder has seen."""
-    found = overlap(replace(scored, recordings=[each for each in scored.recordings if each.labels]), corpus)
+def warn_of_overlap(scored: Dataset, corpus: Sequence[PretrainingData]) -> None:
+    found = overlap(scored, corpus)
     if found.seen:
         log.warning(
             f"The pretrained encoder has seen the data of {listing(found.seen)}, so this score is higher "
@@ -88,7 +88,13 @@ def warn_of_overlap(scored: Dataset, corpus: Sequence[PretrainingData]) -> list[
             f"The encoder was pretrained on similar data with a subject named {listing(found.namesakes)}. "
             "If that is the same person, this score is higher than a new person would get."
         )
-    return found.seen
+
+
+def marked(meaning: str, seen: Sequence[str]) -> str:
+    """A protocol's `meaning`, without the claim that nobody was seen if the encoder has seen some."""
+    if not seen:
+        return meaning
+    return f"{meaning.partition('; no model saw')[0]}; but the pretrained encoder has seen {listing(seen)}"
 
 
 def _same_labels(dataset: Dataset, source: PretrainingData) -> bool:

@@ -14,7 +14,16 @@ _READING = [f"data.{name}" for name in ReadingConfig.model_fields if name != "dr
 _FOR_FILES = [
     f"data.{name}" for name in ("format", "pattern", "encoding", "separator", "decimal", "header_line")
 ]
-_FOR_NETWORKS = ["epochs", "devices", "callbacks", "logger", "augment.", "training.", "search.pruner"]
+_FOR_NETWORKS = [
+    "epochs",
+    "encoder",
+    "devices",
+    "callbacks",
+    "logger",
+    "augment.",
+    "training.",
+    "search.pruner",
+]
 _FOR_ANY_MODEL = ["training.fraction", "training.class_weights", "training.refit"]
 
 

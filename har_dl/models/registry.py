@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from torch import nn
 
@@ -25,6 +26,7 @@ from har_dl.models.ensemble import Ensemble
 from har_dl.models.layers import WindowTooShortError
 from har_dl.models.lstm import Lstm
 from har_dl.models.network import Network, Shapes
+from har_dl.models.pretrained.encoder_file import GENERAL
 from har_dl.models.settings import Fields, checked_settings, setting_fields
 from har_dl.models.transformer import Transformer
 from har_dl.windowing.inputs import InputNeeds
@@ -42,6 +44,10 @@ NETWORKS: dict[str, type[Network]] = {
     "transformer": Transformer,
     "dnn": Dnn,
 }
+NO_ENCODER = "none"
+
+# The papers' networks and a user's own stay as they are, unless a config names an encoder.
+_WITH_THE_ENCODER = ("default", "ensemble")
 _BESIDE_SHAPES = [name for name, fact in DATA_ARGUMENTS.items() if fact in ("shapes", "classes")]
 
 
@@ -97,6 +103,20 @@ def input_needs(model: ModelConfig) -> InputNeeds:
         optional_sensors=issubclass(network, BranchNetwork)
         and bool(resolve_model(model, partial=True).arguments.get("sensor_dropout")),
     )
+
+
+def encoder_of(config: Config, models: Sequence[str] = ()) -> str:
+    """The pretrained encoder that `config` means, for any of `models` or else for its own.
+
+    A search for a small or fast model gets none by itself, as the encoder would be most of its cost.
+    """
+    networks = [name for name in models or [config.model.name] if not is_classical(name)]
+    if config.encoder == "auto":
+        usual = any(name in _WITH_THE_ENCODER for name in networks)
+        return GENERAL if usual and not config.search.cost else NO_ENCODER
+    if not networks or config.encoder in (NO_ENCODER, GENERAL):
+        return config.encoder if networks else NO_ENCODER
+    return str(Path(config.encoder).expanduser().absolute())
 
 
 def with_recipe(config: Config) -> Config:

@@ -185,7 +185,7 @@ def _balanced(windows: Windows, ready: NDArray[np.int64]) -> Windows:
     repeats = shares / counts
     repeats = (repeats / repeats.min()).clip(max=math.sqrt(len(windows)) + 1)[windows.labels]
     # Rounding the running total spreads the fractions of a repeat evenly.
-    whole = np.diff(np.cumsum(repeats).round().astype(np.int64), prepend=0)
+    whole: NDArray[np.int64] = np.diff(np.cumsum(repeats).round(), prepend=0).astype(np.int64)
     return windows.select(np.repeat(np.arange(len(windows)), whole))
 
 

@@ -52,7 +52,6 @@ def run_pretraining(
         "command": "pretrain",
         "devices": ranks,
         "recordings": digest([(each.fingerprints, each.labels) for each in corpus.data]),
-        "encoder": start and start.digest,
     }
     settings = config.model_dump(exclude_unset=True, exclude={"out"})
     with ExitStack() as stack:
@@ -70,7 +69,7 @@ def run_pretraining(
         result = Pretraining(folder, data, len(module.history) * per_epoch, seconds, module.history, warnings)
         if world.is_rank_zero:
             card = EncoderCard(
-                widths=start.card.widths if start else config.pretrain.widths,
+                widths=start.card.widths if start else tuple(config.pretrain.widths),
                 steps=result.steps + (start.card.steps if start else 0),
                 data=data,
                 classes=config.pretrain.classes,

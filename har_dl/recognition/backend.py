@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from har_dl.recognition.model_file import ModelCard, Weights
+from har_dl.recognition.model_file import ModelCard
+from har_dl.tensor_files import Weights
 from har_dl.windowing.windows import Windows
 
 

@@ -15,7 +15,8 @@ from har_dl.features.registry import CHANNEL_FEATURES, channel_features
 from har_dl.features.tables import bounded, feature_table
 from har_dl.messages import HarError
 from har_dl.recognition.backend import Backend
-from har_dl.recognition.model_file import ModelCard, Weights
+from har_dl.recognition.model_file import ModelCard
+from har_dl.tensor_files import Weights
 from har_dl.windowing.windows import Windows
 
 PIPELINE = "pipeline"

@@ -13,6 +13,7 @@ from har_dl.data.cleaning import gps_outliers
 from har_dl.data.names import Names, as_names
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
+from har_dl.recognition.general import check_gravity
 from har_dl.recognition.live_sensor import LivePiece, LiveSensor
 from har_dl.recognition.recognizer import Recognizer, as_recognizer
 from har_dl.recognition.smoothing import Smoother
@@ -43,11 +44,12 @@ class LiveRecognizer:
     Parameters
     ----------
     recognizer : Recognizer, str or path
-        A model, its file, or the folder of its run.
+        A model, its file, the folder of its run, or "general".
     units : mapping of str to str, optional
         The unit of each sensor's values, as in `{"acc": "g"}`. By default they are in SI units.
     sensors : name or list of names, optional
         The sensors that will be pushed. Only a model trained with sensor dropout can do without some.
+        The general model takes `acc`, and `gyro` if that comes before the first window is full.
     smooth : float, optional
         The seconds that an activity usually lasts. Giving it turns on smoothing, which looks only back.
     unknown_below : float, optional
@@ -86,6 +88,10 @@ class LiveRecognizer:
         self._used = [known[name] for name in known if not sensors or name in sensors]
         if len(self._used) < len(known) and not self._spec.optional_sensors:
             raise HarError(f"The model needs all of its sensors: {listing(known)}.")
+        self._is_general = self._recognizer.card.any_placement
+        if self._is_general and self._used[0] is not self._spec.sensors[0]:
+            raise HarError(f"The general model needs the sensor '{self._spec.sensors[0].name}'.")
+        self._gyroscope_is_optional = self._is_general and not sensors
         convertible = [sensor.name for sensor in self._used if sensor.kind in kinds.UNITS]
         if idle := [name for name in units or () if name not in convertible]:
             log.warning(
@@ -124,6 +130,11 @@ class LiveRecognizer:
         []
         """
         stamps = np.atleast_1d(np.asarray(times, dtype=np.float64))
+        if too_late := [name for name in samples if name in self._given_up]:
+            raise HarError(
+                f"Sensor '{too_late[0]}' came after the first window, so this stream goes on without it. "
+                "Push it together with the acceleration, or name both in `sensors=`."
+            )
         checked = {name: self._checked(name, stamps, values) for name, values in samples.items()}
         for name, (own, values, late) in checked.items():
             if late and not self.dropped:
@@ -132,6 +143,7 @@ class LiveRecognizer:
                 )
             self.dropped += late
             self._sensors[name].add(own, values)
+        self._give_up_on_a_silent_gyroscope()
         newest = max(each.known_until for each in self._sensors.values())
         for sensor in self._sensors.values():
             sensor.wait_until(math.nextafter(newest - self._max_wait, -math.inf))
@@ -171,6 +183,17 @@ class LiveRecognizer:
         self._sensors = {sensor.name: LiveSensor(sensor) for sensor in self._used}
         self._smoother = None if self._smooth is None else Smoother(self._smooth, self._spec)
         self._number = self._count = 0
+        self._given_up: list[str] = []
+        self._heard_of_gyroscope = False
+
+    def _give_up_on_a_silent_gyroscope(self) -> None:
+        if self._gyroscope_is_optional and not self._given_up:
+            (_, acceleration), (name, gyroscope) = self._sensors.items()
+            self._heard_of_gyroscope |= bool(gyroscope.pieces)
+            lasted = max((piece.last - piece.start for piece in acceleration.pieces), default=0.0)
+            if not self._heard_of_gyroscope and lasted >= self._spec.seconds:
+                self._given_up.append(name)
+                del self._sensors[name]
 
     def _checked(self, name: str, times: clock.Times, given: ArrayLike) -> tuple[clock.Times, Values, int]:
         if name not in self._sensors:
@@ -202,6 +225,8 @@ class LiveRecognizer:
                 name: np.stack([each.get(name, np.full(shape, np.nan, np.float32)) for _, each in some])
                 for name, shape in self._spec.shapes.items()
             }
+            if self._is_general and not (self._count or predictions):
+                check_gravity(batch[self._spec.sensors[0].name])
             predictions += map(
                 self._prediction, (start for start, _ in some), self._recognizer.backend.classify(batch)
             )

@@ -7,15 +7,22 @@ from har_dl.devices import choose_device
 from har_dl.files import StrPath
 from har_dl.loading.normalization import Normalizer
 from har_dl.messages import HarError
+from har_dl.models.network import Network
 from har_dl.models.own import vouched_for
+from har_dl.models.pretrained.encoder_file import GENERAL, find_encoder_file
+from har_dl.models.pretrained.two_views import TwoViews
+from har_dl.models.pretrained.view import PretrainedView
 from har_dl.models.registry import NETWORKS, build_network
 from har_dl.recognition.backend import Backend
-from har_dl.recognition.model_file import read_model_file
+from har_dl.recognition.general import load_general
+from har_dl.recognition.model_file import ModelCard, read_model_file
 from har_dl.recognition.neural import ANCHORS, NeuralBackend
 
 
 def load_backend(path: StrPath, device: str, network: str | type | None) -> Backend:
     chosen = choose_device(device)
+    if encoder_file := find_encoder_file(path):
+        return load_general(encoder_file, chosen)
     card, weights = read_model_file(path)
     if card.kind == "classical":
         # A network's user should not wait for scikit-learn.
@@ -23,16 +30,27 @@ def load_backend(path: StrPath, device: str, network: str | type | None) -> Back
         from har_dl.recognition.classical import PIPELINE, ClassicalBackend
 
         return ClassicalBackend(card, from_bytes(weights[PIPELINE].tobytes(), f"The model {path}"), chosen)
-    model = card.model if card.model.name in NETWORKS else vouched_for(card.model, network)
-    with torch.random.fork_rng(devices=[]):
-        built = build_network(model, card.inputs.shapes, card.built_for or len(card.classes))
-        if card.built_for:
-            built.head = nn.Linear(built.head.in_features, len(card.classes))
-    tensors = {name: torch.tensor(array) for name, array in weights.items()}
+    is_built_in = card.model.name in (*NETWORKS, GENERAL)
+    model = card.model if is_built_in else vouched_for(card.model, network)
     card = card.model_copy(update={"model": model})
+    with torch.random.fork_rng(devices=[]):
+        built = _network_of(card)
+    tensors = {name: torch.tensor(array) for name, array in weights.items()}
     backend = NeuralBackend(card, Normalizer(card.inputs), built, chosen, tensors.pop(ANCHORS, None))
     try:
         backend.parts.load_state_dict(tensors)
     except RuntimeError as error:
         raise HarError(f"The weights in {path} do not fit its network: {error}") from error
     return backend
+
+
+def _network_of(card: ModelCard) -> Network:
+    shapes, classes = card.inputs.shapes, len(card.classes)
+    if card.view and card.model.name == GENERAL:
+        return TwoViews(None, PretrainedView(card.view, card.inputs), classes)
+    network = build_network(card.model, shapes, card.built_for or classes)
+    if card.view:
+        return TwoViews(network, PretrainedView(card.view, card.inputs), classes)
+    if card.built_for:
+        network.head = nn.Linear(network.head.in_features, classes)
+    return network

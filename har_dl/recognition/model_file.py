@@ -1,26 +1,23 @@
 """The saved model: one safetensors file, with all but the weights as JSON in its header."""
 
-import hashlib
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
-from safetensors import SafetensorError, safe_open
-from safetensors.numpy import save
 
 from har_dl.config import ModelConfig
-from har_dl.files import StrPath, atomic_path
+from har_dl.files import StrPath
 from har_dl.health.familiarity import Range
-from har_dl.messages import HarError, check_format_version
+from har_dl.health.pretraining_overlap import PretrainingData
+from har_dl.messages import HarError
+from har_dl.models.pretrained.cards import ViewCard
 from har_dl.splits.protocols import PROTOCOLS
+from har_dl.tensor_files import TensorFormat, Weights
 from har_dl.windowing.inputs import InputSpec
 
-FORMAT = "har_dl.model"
-VERSION = 1
+VERSION = 2
+FORMAT = TensorFormat("har_dl.model", "model", VERSION)
 FILE_NAME = "model.safetensors"
-
-Weights = dict[str, np.ndarray]
 
 
 class Provenance(BaseModel):
@@ -49,6 +46,13 @@ class ModelCard(BaseModel):
     # How many classes the network was built for, once fine-tuning has replaced its head.
     built_for: int | None = None
     temperature: float = Field(default=1.0, gt=0)
+    view: ViewCard | None = None
+    # The general model takes its sensors from the data that it meets.
+    any_placement: bool = False
+
+    @property
+    def pretraining_data(self) -> tuple[PretrainingData, ...]:
+        return self.view.data if self.view else ()
 
 
 def find_model_file(path: StrPath) -> Path:
@@ -61,7 +65,9 @@ def find_model_file(path: StrPath) -> Path:
         hint = f" A cross-validation has one for each fold, such as {folds[0]}." if folds else ""
         raise HarError(f"The folder {path} holds no {FILE_NAME}.{hint}")
     if not file.is_file():
-        raise HarError(f"There is no saved model at {path}. Name a run's folder or its {FILE_NAME}.")
+        raise HarError(
+            f"There is no saved model at {path}. Name a run's folder, its {FILE_NAME}, or general."
+        )
     return file
 
 
@@ -75,28 +81,11 @@ def looks_like_model(path: Path) -> bool:
 
 
 def write_model_file(path: StrPath, card: ModelCard, weights: Weights) -> None:
-    text = card.model_dump_json()
-    # safetensors writes an array's memory as it lies, so channels-last weights must be put in order.
-    weights = {name: array.copy(order="C") for name, array in weights.items()}
-    header = {"format": FORMAT, "version": str(VERSION), "card": text, "sha256": _checksum(text, weights)}
-    with atomic_path(path) as partial:
-        partial.write_bytes(save(weights, header))
+    FORMAT.write(path, card.model_dump_json(), weights)
 
 
 def read_model_file(path: StrPath) -> tuple[ModelCard, Weights]:
-    file = find_model_file(path)
-    try:
-        with safe_open(file, framework="numpy") as content:
-            header = content.metadata() or {}
-            if header.get("format") != FORMAT:
-                raise HarError(f"{file} is a safetensors file, but not a model saved by har_dl.")
-            check_format_version(int(header["version"]), VERSION, f"The model {file}")
-            weights = {name: content.get_tensor(name) for name in content.keys()}  # noqa: SIM118
-        if _checksum(header["card"], weights) != header["sha256"]:
-            raise HarError(f"The model {file} is damaged: its checksum does not match. Copy it again.")
-        return ModelCard.model_validate_json(header["card"]), weights
-    except (SafetensorError, OSError, KeyError, ValueError, TypeError) as error:
-        raise HarError(f"{file} is not a saved model, or is truncated or damaged ({error}).") from error
+    return FORMAT.read(find_model_file(path), ModelCard)
 
 
 def describe_model(path: StrPath) -> dict[str, Any]:
@@ -110,6 +99,9 @@ def describe_model(path: StrPath) -> dict[str, Any]:
         "trained_on": card.provenance.dataset,
         "protocol": card.provenance.protocol,
         "fine_tunings": card.provenance.fine_tunings,
+        "pretrained_on": [each.name for each in card.pretraining_data],
+        "network_share": card.view and card.view.network_share,
+        "any_placement": card.any_placement,
         "temperature": card.temperature,
         "optional_sensors": card.inputs.optional_sensors,
         "window_s": card.inputs.seconds,
@@ -129,10 +121,3 @@ def describe_model(path: StrPath) -> dict[str, Any]:
         else [],
         "recordings": [],
     }
-
-
-def _checksum(card: str, weights: Weights) -> str:
-    digest = hashlib.sha256(card.encode())
-    for name in sorted(weights):
-        digest.update(weights[name].tobytes())
-    return digest.hexdigest()

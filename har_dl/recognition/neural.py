@@ -13,7 +13,8 @@ from har_dl.loading.resident import place
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.recognition.backend import Backend
-from har_dl.recognition.model_file import ModelCard, Weights
+from har_dl.recognition.model_file import ModelCard
+from har_dl.tensor_files import Weights
 from har_dl.windowing.windows import Windows
 
 ANCHORS = "anchors"
@@ -71,11 +72,15 @@ class NeuralBackend(Backend):
 
     def _batches(self, windows: Windows) -> Iterator[dict[str, Tensor]]:
         self.parts.eval()
-        budget = _CPU_BATCH_VALUES if self.device.type == "cpu" else _ACCELERATOR_BATCH_VALUES
-        values = self.card.inputs.values_per_window
-        return (
-            self.normalizer(batch.inputs) for batch in Batches(place(windows, self.device), budget // values)
-        )
+        return normalized_batches(windows, self.normalizer, self.device)
+
+
+def normalized_batches(
+    windows: Windows, normalizer: Normalizer, device: torch.device
+) -> Iterator[dict[str, Tensor]]:
+    budget = _CPU_BATCH_VALUES if device.type == "cpu" else _ACCELERATOR_BATCH_VALUES
+    size = budget // windows.streams.spec.values_per_window
+    return (batch.inputs for batch in Batches(place(windows, device), size, normalizer=normalizer))
 
 
 def _checked(outputs: Tensor, windows: Windows) -> Tensor:

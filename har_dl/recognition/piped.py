@@ -24,9 +24,10 @@ def predict_piped(
     smooth: float | None = None,
     unknown_below: float | None = None,
 ) -> Iterator[list[Prediction]]:
-    spec = recognizer.card.inputs
     table = LiveTable(file, checked(reading or {}), expectation_of(recognizer.card))
     tell_about(table.head)
+    recognizer = recognizer.for_recordings(table.head.recordings[:1])
+    spec = recognizer.card.inputs
     tell_if_unfamiliar(recognizer, table.head)
     streams, matched = table.head.recordings[0].streams, match_streams(table.head.recordings[0], spec)
     sources = {

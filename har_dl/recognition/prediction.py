@@ -44,7 +44,7 @@ def predict(
     Parameters
     ----------
     model : Recognizer, str or path
-        A model, its file, or the folder of its run.
+        A model, its file, the folder of its run, or "general".
     data : Dataset, Recording, data frame, array or path
         Anything that `read` takes. Labels in it are ignored.
     smooth : float, optional

@@ -1,7 +1,7 @@
 """A trained model, with all that it needs to read a new recording."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from har_dl.data.cleaning import without_gps_outliers
 from har_dl.data.recording import Recording
+from har_dl.data.total_acceleration import with_total_acceleration
 from har_dl.devices import choose_device
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log
 from har_dl.models.network import Network
 from har_dl.recognition.backend import Backend
 from har_dl.recognition.checking import checked_batch
+from har_dl.recognition.general import check_gravity, for_recordings
 from har_dl.recognition.loading import load_backend
 from har_dl.recognition.model_file import ModelCard, write_model_file
 from har_dl.recognition.neural import NeuralBackend
@@ -65,7 +67,7 @@ class Recognizer:
         Parameters
         ----------
         path : str or path
-            A model's file, or the folder of a run.
+            A model's file, the folder of a run, or "general" for the model that comes with har_dl.
         device : str, default "auto"
             "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
         network : type or str, optional
@@ -152,8 +154,8 @@ class Recognizer:
         --------
         >>> recognizer.predict(frame, smooth=30).segments
         """
-        spec, windows = self.card.inputs, self._windows_of(recording)
-        probabilities = self.probabilities(windows)
+        model, windows = self._model_and_windows(recording)
+        spec, probabilities = model.card.inputs, model.probabilities(windows)
         if smooth is not None:
             probabilities = Smoother(float(smooth), spec).smoothed(windows.times, probabilities)
         segments = merge_windows(windows.times, spec.seconds, probabilities, self.classes, unknown_below)
@@ -178,7 +180,8 @@ class Recognizer:
         --------
         >>> clusters = KMeans(5).fit_predict(recognizer.embed(recording))
         """
-        return as_neural(self, "Embedding").embeddings(self._windows_of(recording)).numpy()
+        model, windows = self._model_and_windows(recording)
+        return as_neural(model, "Embedding").embeddings(windows).numpy()
 
     def classify(self, batch: Mapping[str, ArrayLike]) -> NDArray[np.float32]:
         """Probabilities for windows that are already cut, at the model's rates and in SI units.
@@ -199,6 +202,8 @@ class Recognizer:
         >>> recognizer.classify({"acc": acc[None, :128], "gyro": gyro[None, :128]})
         """
         checked = checked_batch(batch, self.card.inputs)
+        if self.card.any_placement:
+            check_gravity(checked[self.card.inputs.sensors[0].name])
         if not len(next(iter(checked.values()))):
             return np.empty((0, len(self.classes)), np.float32)
         probabilities = self.backend.classify(checked)
@@ -212,17 +217,25 @@ class Recognizer:
     def probabilities(self, windows: Windows) -> NDArray[np.float32]:
         return self.backend.probabilities(windows)
 
-    def _windows_of(self, recording: Recording | Any) -> Windows:
+    def for_recordings(self, recordings: Sequence[Recording]) -> "Recognizer":
+        if not self.card.any_placement:
+            return self
+        return Recognizer(for_recordings(as_neural(self, "Any placement"), recordings), self.source)
+
+    def _model_and_windows(self, recording: Recording | Any) -> tuple["Recognizer", Windows]:
         if not isinstance(recording, Recording):
             from har_dl.recognition.given_data import one_recording  # the readers are slow to import
 
             recording = one_recording(self.card, recording)
         if self.card.inputs.clean.gps_outliers:
             (recording,) = without_gps_outliers([recording])
-        streams = flatten([recording], self.card.inputs)
+        if self.card.view:
+            recording = with_total_acceleration(recording)
+        model = self.for_recordings([recording])
+        streams = flatten([recording], model.card.inputs)
         if not len(windows := sliding_windows(streams)):
             raise no_window_fits(streams, f"'{recording.name}'")
-        return windows
+        return model, windows
 
 
 def as_recognizer(model: Recognizer | StrPath, device: str = "auto") -> Recognizer:

@@ -93,7 +93,8 @@ class Run:
     """The result of `train`, `crossval` or `evaluate`.
 
     `scores` and `predictions` pool the test windows of all `folds`. An evaluation has no folds. It may have
-    no `folder`, and so may a run with `test=False`.
+    no `folder`, and so may a run with `test=False`. `seen_by_encoder` names the scored subjects whom the
+    pretrained encoder has seen.
 
     Examples
     --------
@@ -113,6 +114,7 @@ class Run:
     folds: list[Fold]
     warnings: list[str]
     folder: Path | None
+    seen_by_encoder: list[str] = field(default_factory=list)
 
     @property
     def tested(self) -> bool:
@@ -147,6 +149,7 @@ class Run:
     def prediction_rows(self) -> Iterator[Sequence[object]]:
         """Each row names the protocol, so that the table cannot be passed on without it."""
         protocol = f"{self.protocol} (mixes subjects)" if self.mixes_subjects else self.protocol
+        protocol += " (seen in pretraining)" if self.seen_by_encoder else ""
         for number, row in enumerate(self.predictions.rows()):
             yield (*row, protocol if number else "protocol")
 
@@ -155,6 +158,7 @@ class Run:
         summary: dict[str, Any] = {
             "protocol": self.protocol,
             "mixes_subjects": self.mixes_subjects,
+            "seen_by_encoder": self.seen_by_encoder,
             "data": self.data,
         }
         summary |= asdict(self.scores) if self.tested else {}

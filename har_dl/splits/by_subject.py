@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Collection, Mapping, Sequence
 
 from har_dl.config import Config
-from har_dl.messages import HarError, counted, listing, natural_order, unknown
+from har_dl.messages import HarError, counted, listing, log, natural_order, unknown
 from har_dl.splits.parts import Split
 
 _DEFAULT_FOLDS = 5
@@ -24,8 +24,13 @@ def split_by_subject(
         others = _shuffled([each for each in subjects if each not in test], config.split.seed, number + 1)
         validation = _validation_subjects(others, test, classes_by_subject, config)
         train = [each for each in others if each not in validation]
-        if not train or (not validation and config.split.val_fraction):
-            raise _too_few(protocol, subjects, test, can_skip_validation=bool(others))
+        if not train:
+            raise _too_few(protocol, subjects, test)
+        if not validation and config.split.val_fraction:
+            log.warning(
+                "Only one subject is left to train on, so nobody validates: nothing stops training early, "
+                "and the model's confidence is not scaled to its accuracy."
+            )
         splits.append(Split(_ordered(train), _ordered(validation), _ordered(test)))
     return splits
 
@@ -77,12 +82,11 @@ def _validation_subjects(
     return chosen or others[:1]
 
 
-def _too_few(protocol: str, subjects: list[str], test: list[str], can_skip_validation: bool) -> HarError:
-    remedy = ", or train without early stopping: --set split.val_fraction=0" if can_skip_validation else ""
+def _too_few(protocol: str, subjects: list[str], test: list[str]) -> HarError:
     return HarError(
         f"Too few subjects for protocol '{protocol}': the data has {counted(len(subjects), 'subject')} "
-        f"({listing(_ordered(subjects))}) and the test takes {len(set(test))}, but training and "
-        f"validation each need another. Add subjects, or use --protocol temporal{remedy}."
+        f"({listing(_ordered(subjects))}) and the test takes {len(set(test))}, so none is left to train. "
+        "Add subjects, or use --protocol temporal."
     )
 
 

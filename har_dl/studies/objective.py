@@ -64,6 +64,10 @@ def validation_folds(plan: Plan, split: Split, space: Space) -> list[Split]:
         return inner_folds([*split.train, *split.validation], folds, plan.config.split.seed)
     if not plan.config.split.val_fraction and not split.validation:
         raise HarError("A search needs validation data. Set split.val_fraction above 0, or search.folds=3.")
+    if not plan.mixes_subjects and not split.validation:
+        raise HarError(
+            "Too few subjects: a search needs one to train on and one to validate, beside the test."
+        )
     return [Split(split.train, split.validation, ()) if not plan.mixes_subjects else split]
 
 

@@ -48,6 +48,7 @@ def run_study(plan: Plan, warnings: list[str], progress: bool, own: OwnMethods) 
     (split,) = plan.splits
     plan = plan.of_split(split)
     out = Path(plan.config.out).expanduser().absolute() if plan.config.out else None
+    plan = plan.under_its_first_defaults(partial(_is_stored, split=split, folder=out, own=own))
     with _searched(plan, split, out, progress, own) as (task, space, ledger):
         trials = results.finished_trials(ledger, space)
         study = _study(plan, task, space, ledger, trials, warnings)
@@ -111,6 +112,20 @@ def _identity(plan: Plan, split: Split, space: Space, own: OwnMethods) -> dict[s
     identity["recordings"] = data_digest(plan.dataset, plan.unread_subjects(split))
     identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
     return identity | code_that_matters(plan.config)
+
+
+def _is_stored(plan: Plan, split: Split, folder: Path | None, own: OwnMethods) -> bool:
+    url, space = storage_url(plan.config.search), Space(plan.given)
+    check_url(url)
+    plan = replace(plan, config=plan.config.updated("search", storage=url))
+    identity = _identity(plan, split, space, own)
+    name = (url and plan.config.search.study) or _default_name(plan, identity)
+    if MARKER.fits(folder or DEFAULT_HOME / file_name_for(name), identity):
+        return True
+    if not url:
+        return False
+    with open_backend(url, DEFAULT_HOME) as backend:
+        return holds_study(backend, name, identity)
 
 
 def _default_name(plan: Plan, identity: dict[str, Any]) -> str:

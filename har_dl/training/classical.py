@@ -4,7 +4,6 @@ import time
 import warnings
 
 import joblib
-import numpy as np
 import torch
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.class_weight import compute_sample_weight
@@ -22,12 +21,10 @@ from har_dl.models.registry import input_needs, resolve_model
 from har_dl.recognition.classical import ClassicalBackend
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.fit import Fit
+from har_dl.splits.groups import groups_of
 from har_dl.training.model_card import card_for
 from har_dl.windowing.inputs import derive_inputs
 from har_dl.windowing.streams import ColumnCache
-from har_dl.windowing.windows import Windows
-
-_STRETCHES_IN_TIME = 10
 
 
 def fit_classical(
@@ -46,7 +43,7 @@ def fit_classical(
     if isinstance(model, CascadeClassifier):
         model.verbose, extras["model__groups"] = (
             progress,
-            _groups(windows) if settings["by_subject"] else None,
+            groups_of(windows) if settings["by_subject"] else None,
         )
     if config.training.class_weights == "balanced":
         if has_fit_parameter(model, "sample_weight"):
@@ -81,15 +78,3 @@ def fit_classical(
     card = card_for(spec, windows.classes, train, config).model_copy(update={"kind": "classical"})
     recognizer = Recognizer(ClassicalBackend(card, pipeline, device))
     return Fit(recognizer, time.perf_counter() - began, layers, None, [])
-
-
-def _groups(windows: Windows) -> np.ndarray:
-    """Subjects; or with fewer than two, stretches of each class's time, as neighbouring windows are alike."""
-    subjects = windows.subjects
-    if len(set(subjects)) > 1:
-        return subjects
-    groups = np.zeros(len(windows), dtype=np.int64)
-    for code in range(len(windows.classes)):
-        rows = np.flatnonzero(windows.labels == code)
-        groups[rows] = np.arange(len(rows)) * _STRETCHES_IN_TIME // len(rows)
-    return groups

@@ -9,6 +9,7 @@ from har_dl.recognition.anchors import anchor_rows
 from har_dl.recognition.neural import NeuralBackend
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.training.datamodule import WindowDataModule
+from har_dl.training.mixing import with_pretrained_view
 from har_dl.training.model_card import card_for
 from har_dl.training.temperature import fit_temperature
 
@@ -20,13 +21,17 @@ def build_recognizer(
     config: Config,
     device: torch.device,
     before_refit: Recognizer | None = None,
+    refit_follows: bool = False,
 ) -> Recognizer:
-    """`network`, which was trained on `data`, with its card, temperature and anchors. It is not copied.
+    """`network`, which was trained on `data`, with its pretrained view, card, temperature and anchors.
 
     `seen` holds the training and validation recordings. A refit has no unseen windows left, so it
     inherits from `before_refit` what only those can tell.
     """
     card = card_for(data.spec, data.classes, seen, config)
+    network, card = with_pretrained_view(
+        network, data.train_windows, data.normalizer, card, config, device, tell=not refit_follows
+    )
     backend = NeuralBackend(card, data.normalizer, network, device)
 
     temperature = before_refit.card.temperature if before_refit else 1.0

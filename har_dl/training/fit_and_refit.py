@@ -77,7 +77,9 @@ def _fit_network(
     seconds = time.perf_counter() - began
 
     network, history, spent = train_network(data, config, "fit", context, keep_last=warm_data is not None)
-    recognizer = build_recognizer(network, data, both, config, device)
+    began = time.perf_counter()
+    recognizer = build_recognizer(network, data, both, config, device, refit_follows=refits)
+    seconds += time.perf_counter() - began
     best = best_epoch(history)
     validated = _predictions(recognizer, data.validation_windows)
     fitted = Fit(recognizer, seconds + spent, history, best, [], validation_predictions=validated)
@@ -93,7 +95,9 @@ def _fit_network(
     network, refit_history, spent = train_network(
         refit_data, refit_config, "refit", _unwatched(context), start
     )
+    began = time.perf_counter()
     refitted = build_recognizer(network, refit_data, both, config, device, before_refit=recognizer)
+    seconds += time.perf_counter() - began
     return replace(
         fitted, recognizer=refitted, seconds=seconds + spent, refit_history=refit_history, kept_epoch=kept
     )

@@ -27,7 +27,7 @@ _TRAINER_KEYS = (
         for key in ("steps", "patience", "refit", "refit_from", "precision", "deterministic")
     ),
 )
-_APPLIED = ("data", "model", "seed", "clean", "window", "sensors", "augment", "training")
+_APPLIED = ("data", "model", "encoder", "seed", "clean", "window", "sensors", "augment", "training")
 
 
 def prepared_config(given: StrPath | Mapping[str, Any] | None, model: str | type | None) -> Config:

@@ -9,10 +9,13 @@ from torch import Tensor, nn
 
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
+from har_dl.health.familiarity import ranges_of
 from har_dl.messages import HarError, natural_order, unknown
+from har_dl.models.pretrained.encoder_file import GENERAL
+from har_dl.models.pretrained.two_views import TwoViews
 from har_dl.recognition.anchors import spread
 from har_dl.recognition.model_file import ModelCard
-from har_dl.recognition.neural import NeuralBackend
+from har_dl.recognition.neural import NeuralBackend, normalized_batches
 from har_dl.results.predictions import Predictions, predictions_for, widened
 from har_dl.transfer.heads import HEADS, Constants, Head, SupportSet, choose_head
 from har_dl.transfer.shots import Episode, ShotPool
@@ -42,6 +45,8 @@ class Adapter:
         self.classes = sorted({*shown, *(() if replace_classes else base.classes)}, key=natural_order)
         if len(self.classes) < 2:
             raise HarError(f"A new set of classes needs two or more, and the data shows only '{shown[0]}'.")
+        # A person's `walking` is not the general model's, once their own activities replace its classes.
+        self.inherited = () if replace_classes and base.card.model.name == GENERAL else base.classes
         self.pool = ShotPool(streams, self.classes)
         self._embedded: dict[tuple[int, ...], Tensor] = {}
 
@@ -54,7 +59,9 @@ class Adapter:
                 np.concatenate([spread(rows[labels == code], most) for code in np.unique(labels)])
             )
         old = [
-            (code, base.classes.index(name)) for code, name in enumerate(self.classes) if name in base.classes
+            (code, base.classes.index(name))
+            for code, name in enumerate(self.classes)
+            if name in self.inherited
         ]
         codes, origins = torch.tensor(old, dtype=torch.int64).view(-1, 2).T
         layer, anchors = base.network.head, base.anchors[origins]
@@ -69,6 +76,7 @@ class Adapter:
             torch.tensor(list(episode.shots.class_counts.values()), dtype=torch.float32),
             anchors.flatten(0, 1),
             codes.repeat_interleave(anchors.shape[1]),
+            self._mirrored(rows),
         )
 
     def fit_head(
@@ -103,7 +111,7 @@ class Adapter:
         )
         anchors = [
             base.anchors[base.classes.index(name)]
-            if name in base.classes
+            if name in self.inherited
             else support.embeddings[spread(np.flatnonzero(support.labels == code), base.anchors.shape[1])]
             for code, name in enumerate(self.classes)
         ]
@@ -124,6 +132,9 @@ class Adapter:
                 "fine_tunings": seen.fine_tunings + 1,
             }
         )
+        if card.model.name == GENERAL and not self.inherited:
+            # The new head rests on how this person wore the device.
+            card = card.model_copy(update={"merges": {}, "ranges": ranges_of(recordings, card.inputs)})
         return card.model_copy(
             update={
                 "classes": tuple(self.classes),
@@ -131,6 +142,14 @@ class Adapter:
                 "provenance": provenance,
             }
         )
+
+    @torch.no_grad()
+    def _mirrored(self, rows: np.ndarray) -> Tensor | None:
+        base = self.base
+        if not isinstance(base.network, TwoViews):
+            return None
+        batches = normalized_batches(self.pool.fine.select(rows), base.normalizer, base.device)
+        return torch.cat([base.network.view(batch, mirrored=True) for batch in batches]).cpu()
 
     def _embeddings(self, which: str, rows: np.ndarray) -> Tensor:
         windows = getattr(self.pool, which)

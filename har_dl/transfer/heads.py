@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import cross_entropy
+from torch.nn.functional import cross_entropy, pad
+
+from har_dl.messages import HarError
+from har_dl.models.pretrained.discriminant import discriminant
 
 
 class Head(NamedTuple):
@@ -43,6 +46,8 @@ class SupportSet:
     shots: Tensor
     anchors: Tensor
     anchor_labels: Tensor
+    # The pretrained view's features, which end the embedding, of each window mirrored. None without a view.
+    mirrored: Tensor | None = None
 
     @property
     def is_new(self) -> Tensor:
@@ -54,6 +59,8 @@ class SupportSet:
 
 
 def choose_head(support: SupportSet, constants: Constants) -> str:
+    if support.mirrored is not None and not len(support.anchors):
+        return "discriminant"
     shots = support.shots[support.shots > 0].median()
     if shots >= constants.linear_from_shots or support.is_new.any():
         return "linear"
@@ -125,11 +132,22 @@ def retrain(support: SupportSet, constants: Constants) -> Head:
     return Head(head.weight.detach(), head.bias.detach())
 
 
+def on_the_pretrained_view(support: SupportSet, constants: Constants) -> Head:
+    """A discriminant of the shots and their mirror images, so that one side of the body teaches both."""
+    if support.mirrored is None:
+        raise HarError("The head 'discriminant' needs a model with the pretrained encoder.")
+    width, classes = support.mirrored.shape[1], len(support.shots)
+    features = torch.cat([support.embeddings[:, -width:], support.mirrored])
+    weight, bias = discriminant(features, support.labels.repeat(2), classes)
+    return Head(pad(weight, (support.embeddings.shape[1] - width, 0)), bias)
+
+
 HEADS: dict[str, Callable[[SupportSet, Constants], Head]] = {
     "prototypes": prototypes,
     "linear": linear,
     "blend": blend,
     "retrain": retrain,
+    "discriminant": on_the_pretrained_view,
 }
 
 

@@ -13,6 +13,7 @@ from har_dl.loading.batches import Batches
 from har_dl.loading.resident import place
 from har_dl.messages import HarError
 from har_dl.models.network import Network
+from har_dl.models.pretrained.two_views import TwoViews
 from har_dl.recognition.neural import NeuralBackend
 from har_dl.training.recipes import one_cycle
 from har_dl.training.runtime import isolated_fit
@@ -27,7 +28,9 @@ _NORMS = (nn.modules.batchnorm._NormBase, nn.LayerNorm, nn.GroupNorm)
 
 def last_blocks(network: Network, count: int) -> list[nn.Module]:
     """The last `count` blocks of each branch. A block is a layer with weights; norms stay frozen."""
-    branches = getattr(network, "branches", None) or getattr(network, "trunks", None) or [network]
+    # The pretrained encoder stays frozen wherever there is another network to train.
+    body = (network.network or network.view.encoder) if isinstance(network, TwoViews) else network
+    branches = getattr(body, "branches", None) or getattr(body, "trunks", None) or [body]
     chains = [[block for block in _blocks(branch) if block is not network.head] for branch in branches]
     if count > (most := max(map(len, chains))):
         raise HarError(f"--unfreeze {count} is more than the network's {most} blocks.")

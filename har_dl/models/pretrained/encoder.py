@@ -59,7 +59,7 @@ class Encoder(nn.Module):
         frozen = copy.deepcopy(self).eval()
         for number, stage in enumerate(frozen.stages):
             layers = list(stage.children())
-            fused = [fuse_conv_bn_eval(layers[at], layers[at + 1]) for at in (0, 3)]  # type: ignore[type-var]
+            fused = [fuse_conv_bn_eval(layers[at], layers[at + 1]) for at in (0, 3)]  # type: ignore[type-var, arg-type]
             frozen.stages[number] = channels_last([fused[0], layers[2], fused[1], layers[5]])
         return frozen
 

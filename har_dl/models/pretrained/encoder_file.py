@@ -1,7 +1,8 @@
 """A pretrained encoder's file, and the one that is shipped."""
 
+import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -48,7 +49,7 @@ class EncoderFile(NamedTuple):
 def find_encoder_file(name: StrPath) -> Path | None:
     """The file that `name` means: itself, the one in its folder, or the shipped one."""
     path = Path(name).expanduser()
-    if str(name) == GENERAL and not path.exists():
+    if os.fspath(name) == GENERAL and not path.exists():
         return _SHIPPED
     file = path / FILE_NAME if path.is_dir() else path
     return file if FORMAT.holds(file) or (file.name == FILE_NAME and file.is_file()) else None
@@ -56,13 +57,24 @@ def find_encoder_file(name: StrPath) -> Path | None:
 
 def read_encoder(name: StrPath) -> EncoderFile:
     """As a config's `encoder`, `general` is always the shipped one, and `./general` a folder."""
-    file = _SHIPPED if name == GENERAL else find_encoder_file(name)
-    if file is None and not (file := Path(name).expanduser()).is_file():
+    file = _SHIPPED if name == GENERAL else find_encoder_file(name) or Path(name).expanduser()
+    if not file.is_file():
         raise HarError(
             f"There is no pretrained encoder at {name}. The config key `encoder` takes auto, none, general, "
             "or a folder that `pretrain` wrote."
         )
     return EncoderFile(*FORMAT.read(file, EncoderCard))
+
+
+def describe_encoder(name: StrPath) -> dict[str, Any]:
+    card, weights = FORMAT.read(find_encoder_file(name) or Path(name), EncoderCard)
+    return {
+        "labels": list(card.classes),
+        "stored_values": sum(each.size for each in weights.values()),
+        "steps": card.steps,
+        "data": [each.model_dump(mode="json", exclude={"fingerprints"}) for each in card.data],
+        "warnings": [],
+    }
 
 
 def write_encoder(path: StrPath, encoder: EncoderFile) -> None:

@@ -50,7 +50,7 @@ def in_own_axes(motion: Tensor) -> Tensor:
 
 def encoder_input(motion: Tensor, has_gyroscope: Tensor) -> Tensor:
     """`[batch, CHANNELS, time]` from `in_own_axes`: each signal once by its shape, and once by its size."""
-    channels = []
+    channels: list[Tensor] = []
     for vectors, floor, knee in zip(motion.split(3, dim=1), _FLOORS, _KNEES, strict=True):
         signals = torch.cat([vectors, vectors.square().sum(dim=1, keepdim=True).sqrt()], dim=1)
         if not channels:

@@ -12,7 +12,7 @@ from har_dl.windowing.inputs import InputSpec, SensorSpec
 LOWEST_RATE = 10.0
 SHORTEST_SECONDS = 1.0
 # In g. Outside this, gravity was removed or the unit is wrong.
-_USUAL_GRAVITY = (0.5, 2.0)
+_USUAL_GRAVITY = (0.3, 2.5)
 # A sensor that is meant to run at the lowest rate often measures a little under it.
 _RATE_TOLERANCE = 0.95
 

@@ -5,13 +5,11 @@ from collections.abc import Mapping
 
 import torch
 from einops import rearrange, reduce
-from pydantic import BaseModel, ConfigDict, Field
 from torch import Tensor, nn
 
-from har_dl.config import Count
-from har_dl.health.pretraining_overlap import PretrainingData
 from har_dl.loading.normalization import Normalizer
 from har_dl.models.pretrained import posture
+from har_dl.models.pretrained.cards import ViewCard
 from har_dl.models.pretrained.encoder import Encoder
 from har_dl.models.pretrained.encoder_file import EncoderFile
 from har_dl.models.pretrained.frame import encoder_input, in_own_axes
@@ -23,24 +21,13 @@ from har_dl.windowing.inputs import InputSpec, SensorSpec
 _LONGEST_PIECE_SECONDS = 3.2
 
 
-class ViewCard(BaseModel):
-    """What a saved model says of its pretrained view. `network_share` is the other view's part in the mix."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    widths: tuple[Count, ...] = Field(min_length=1)
-    placements: tuple[Placement, ...] = Field(min_length=1)
-    data: tuple[PretrainingData, ...]
-    network_share: float = 0.0
-
-
 class PretrainedView(nn.Module):
     """From a normalised batch to `[batch, features]`. An absent placement gives zeros."""
 
-    def __init__(self, card: ViewCard, spec: InputSpec) -> None:
+    def __init__(self, card: ViewCard, spec: InputSpec, encoder: Encoder | None = None) -> None:
         super().__init__()
         self.placements = card.placements
-        self.encoder = Encoder(card.widths, normed=False)
+        self.encoder = encoder or Encoder(card.widths, normed=False)
         self.features_of_placement = self.encoder.features + posture.FEATURES
         self.features = len(card.placements) * self.features_of_placement
         self._optional, self._pieces = spec.optional_sensors, math.ceil(spec.seconds / _LONGEST_PIECE_SECONDS)
@@ -55,8 +42,7 @@ class PretrainedView(nn.Module):
         cls, file: EncoderFile, card: ViewCard, spec: InputSpec, normalizer: Normalizer
     ) -> "PretrainedView":
         with torch.random.fork_rng(devices=[]):
-            view = cls(card, spec)
-            view.encoder = encoder_in(file).frozen()
+            view = cls(card, spec, encoder_in(file).frozen())
         widths = list(normalizer.widths.values())
         means = dict(zip(normalizer.widths, normalizer.mean.split(widths), strict=True))
         deviations = dict(zip(normalizer.widths, normalizer.std.split(widths), strict=True))

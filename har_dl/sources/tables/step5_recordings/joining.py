@@ -6,10 +6,9 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
-import numpy as np
-
 from har_dl.data import clock, units
 from har_dl.data.recording import Interval, Recording, Stream
+from har_dl.data.total_acceleration import plus_gravity
 from har_dl.sources.remarks import Remarks
 from har_dl.sources.tables import vocabulary
 from har_dl.sources.tables.step3_samples.dating import Dating
@@ -190,17 +189,9 @@ def _streams(take: Take, remarks: Remarks) -> dict[str, Stream]:
                 vocabulary.sensor_name(kind, linear.placement) for kind in (units.ACCELERATION, units.GRAVITY)
             )
             if linear.kind == units.LINEAR_ACCELERATION and total not in streams and gravity in streams:
-                streams[total] = _sum(linear, streams[gravity])
+                streams[total] = plus_gravity(linear, streams[gravity])
                 remarks.note(f"Sensor '{total}' is the sum of '{name}' and '{gravity}'.")
     for (name, raw), stream in take.streams.items():
         if raw and streams.setdefault(name, stream) is not stream:
             remarks.note(f"The uncalibrated twin of sensor '{name}' is not used.")
     return streams
-
-
-def _sum(linear: Stream, gravity: Stream) -> Stream:
-    times, at = linear.times, gravity.times
-    pull = np.stack([np.interp(times, at, channel) for channel in gravity.values.T], axis=1)
-    total = linear.with_values((linear.values + pull).astype(np.float32))
-    total.kind = units.ACCELERATION
-    return total
