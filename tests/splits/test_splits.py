@@ -48,7 +48,7 @@ def test_validation_leaves_the_only_person_with_a_class_to_training(seed):
 @pytest.mark.parametrize(
     ("protocol", "count", "settings", "message"),
     [
-        ("holdout", 2, {}, r"Too few subjects.*has 2 subjects.*val_fraction.: 0"),
+        ("holdout", 1, {}, r"Too few subjects.*has 1 subject.*none is left to train"),
         ("loso", 1, {"split.val_fraction": 0}, "Too few subjects"),
         ("group-kfold", 4, {"folds": 5}, "5 folds needs 5 subjects, and the data has 4"),
         ("official", 9, {}, "no official test subjects"),
