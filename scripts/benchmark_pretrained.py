@@ -72,7 +72,7 @@ class Benchmark:
         for encoder in ENCODERS:
             uci = [self.accuracy(f"uci-{n}", har_dl.train, "uci_har", encoder, seed=n) for n in range(SEEDS)]
             hapt = self.accuracy("hapt", har_dl.train, "hapt", encoder)
-            watch = self.accuracy("watch", har_dl.crossval, "watch", encoder, folds=5)
+            watch = self.accuracy("watch-folds", har_dl.crossval, "watch", encoder, folds=5)
             spread = f"{np.mean(uci):.2f} ({min(uci):.2f} to {max(uci):.2f})"
             print(f"encoder={encoder}: UCI HAR {spread}, HAPT {hapt:.2f}, watch {watch:.2f}")
 
@@ -131,10 +131,8 @@ class Benchmark:
         for name in ("uci_har", "watch"):
             show_ratio(f"the fit on {name}", functools.partial(fit_seconds, name))
 
-        (
-            self.accuracy("hapt", har_dl.train, "hapt", "none"),
-            self.accuracy("hapt", har_dl.train, "hapt", "auto"),
-        )
+        for encoder in ENCODERS:
+            self.accuracy("hapt", har_dl.train, "hapt", encoder)
         recordings, samples = self.data("hapt").recordings, 24 * 3600 * 50
         signals = {
             name: np.resize(np.concatenate([each.streams[name].values for each in recordings]), (samples, 3))
@@ -157,9 +155,8 @@ def show_ratio(title: str, seconds: Callable[[str], float]) -> None:
     pairs = [[seconds(encoder) for encoder in ENCODERS] for _ in range(PAIRS)]
     ratios = sorted(on / off for off, on in pairs)
     off, on = (statistics.median(column) for column in zip(*pairs, strict=True))
-    print(
-        f"{title}: {statistics.median(ratios):.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f}); {off:.1f} s and {on:.1f} s"
-    )
+    spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
+    print(f"{title}: {statistics.median(ratios):.2f} times ({spread}); {off:.1f} s and {on:.1f} s")
 
 
 def without_gyroscope(recording: Recording) -> Recording:

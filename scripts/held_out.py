@@ -12,7 +12,7 @@ from har_dl.recognition.recognizer import as_neural
 from har_dl.results.predictions import Predictions
 from har_dl.transfer.adapting import Adapter
 
-FOLDS = {"watch": 5, "wisdm-2019": 4, "hapt": 3}
+FOLDS = {"watch": 5, "motionsense": 3, "hapt": 3}
 
 
 class Person(NamedTuple):
@@ -28,22 +28,21 @@ def accuracy(predictions: Predictions) -> float:
 
 def parse_arguments(description: str | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--wisdm-2019", default="wisdm-2019")
+    parser.add_argument("--motionsense", required=True)
     parser.add_argument("--hapt", default="hapt")
+    parser.add_argument("--encoder", default="auto", help="auto, none, or a folder of `pretrain`.")
     parser.add_argument(
-        "--runs", type=Path, default=Path("checkpoints/held-out"), help="Models are kept here."
+        "--runs", type=Path, default=Path("checkpoints/pretrained"), help="Models are kept here."
     )
     return parser.parse_args()
 
 
-def held_out_people(arguments: argparse.Namespace) -> Iterator[Person]:
-    for name, source in zip(FOLDS, ("watch", arguments.wisdm_2019, arguments.hapt), strict=True):
-        dataset, out = har_dl.read(source), arguments.runs / name
+def held_out_people(arguments: argparse.Namespace, encoder: str) -> Iterator[Person]:
+    for name, count in FOLDS.items():
+        dataset = har_dl.read(getattr(arguments, name, name))
+        out = arguments.runs / f"{name}-folds-{Path(encoder).name}"
         if not (out / "metrics.json").exists():
-            # One fit on all training subjects, whom a default run also ends up training on.
-            har_dl.crossval(
-                {"split.val_fraction": 0}, data=dataset, folds=FOLDS[name], out=out, progress=False
-            )
+            har_dl.crossval({"encoder": encoder}, data=dataset, folds=count, out=out, progress=False)
         for number, fold in enumerate(json.loads((out / "metrics.json").read_text())["folds"]):
             base = as_neural(har_dl.Recognizer.load(out / "folds" / str(number + 1)), "Fine-tuning")
             for subject in fold["test_subjects"]:

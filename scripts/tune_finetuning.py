@@ -1,9 +1,10 @@
 """Choose the transfer heads' constants for each fold without that fold's people, and score it on them.
 
-    python scripts/tune_finetuning.py [--wisdm-2019 PATH] [--hapt PATH]
+    python scripts/tune_finetuning.py --motionsense PATH [--hapt PATH] [--encoder none]
 
 The choice minimises the error after fine-tuning as a share of the error before, on the data set where
-that is worst, averaged over the numbers of shots. `Constants` should hold what most folds choose.
+that is worst, averaged over the numbers of shots. transfer/heads.py should hold what most folds
+choose. For comparison, it also scores the models without the encoder, under their shipped constants.
 """
 
 import functools
@@ -16,10 +17,10 @@ from held_out import FOLDS, accuracy, held_out_people, parse_arguments
 from har_dl.transfer.adapting import Adapter
 from har_dl.transfer.heads import Constants, choose_head, linear, mean_of, prototypes
 
-SHOTS = (1, 2, 5, 10)
+SHOTS = (1, 5)
 PROTOTYPES = list(itertools.product((0.25, 0.5, 1.5), (0.1, 0.25, 0.5)))
 LINEAR = list(itertools.product((1.0, 10.0), (0.3, 3.0)))
-SWITCHES = list(itertools.combinations_with_replacement((2, 4, 8, 16), 2))
+SWITCHES = list(itertools.combinations_with_replacement((1, 2, 16), 2))
 CANDIDATES = [
     Constants(Constants.shrinkage, *prior, *pull, *switches)
     for prior, pull, switches in itertools.product(PROTOTYPES, LINEAR, SWITCHES)
@@ -47,8 +48,14 @@ def errors(adapter: Adapter, shots: int) -> tuple[list[float], float]:
     return found, 1 - accuracy(adapter.before(episode))
 
 
+def shipped_error(adapter: Adapter, shots: int) -> float:
+    episode = adapter.pool.episode(shots)
+    return 1 - accuracy(adapter.after(episode, adapter.fit_head(adapter.support(episode))[0]))
+
+
 def main() -> None:
-    people = list(held_out_people(parse_arguments(__doc__)))
+    arguments = parse_arguments(__doc__)
+    people = list(held_out_people(arguments, arguments.encoder))
     before = np.zeros((len(people), len(SHOTS)))
     after = np.zeros((len(CANDIDATES), *before.shape))
     for (row, person), (column, shots) in itertools.product(enumerate(people), enumerate(SHOTS)):
@@ -66,9 +73,23 @@ def main() -> None:
             votes[CANDIDATES[best]] += 1
     for constants, count in votes.most_common():
         print(f"{count} folds: {constants}")
-    for name in FOLDS:
-        pairs = zip(SHOTS, before[data == name].mean(axis=0), nested[data == name].mean(axis=0), strict=True)
-        print(name, *(f"{shots}: {1 - old:.2%} to {1 - new:.2%};" for shots, old, new in pairs))
+    shipped, without = (
+        np.array([[shipped_error(each.adapter, shots) for shots in SHOTS] for each in group])
+        for group in (people, held_out_people(arguments, "none"))
+    )
+    print(
+        "| Data | Shots | Before | After | Shipped constants | No encoder | Fewer errors |\n"
+        + "|---" * 7
+        + "|"
+    )
+    for column, shots in enumerate(SHOTS):
+        cuts = []
+        for name in FOLDS:
+            means = [each[data == name, column].mean() for each in (before, nested, shipped, without)]
+            cuts.append(1 - means[1] / means[3])
+            cells = " | ".join(f"{100 - 100 * each:.2f}" for each in means)
+            print(f"| {name} | {shots} | {cells} | {cuts[-1]:.0%} |")
+        print(f"| mean | {shots} | | | | | {np.mean(cuts):.0%} |")
 
 
 if __name__ == "__main__":

@@ -39,15 +39,18 @@ def pretrain(
     pattern: str | None = None,
     labels: StrPath | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
+    label_columns: Mapping[str, str] | Sequence[str] | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
+    start: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     header_line: int | None = None,
     sign: str | None = None,
     drop_duplicates: bool | None = None,
+    keep_null: bool | None = None,
 ) -> Pretraining:
     """Train an encoder on several data sets, for later runs to build on. Called again, it resumes.
 
@@ -76,9 +79,9 @@ def pretrain(
         the shipped weights.
     progress : bool, default True
         Whether to show progress.
-    format, rate, units, pattern, labels, columns, time_unit, dates, timezone : optional
+    format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read each source, as in `read`.
-    encoding, separator, decimal, header_line, sign, drop_duplicates : optional
+    encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
         The other options of `read`.
 
     Returns

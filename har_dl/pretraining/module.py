@@ -39,11 +39,6 @@ class EncoderWithHeads(nn.Module):
         logits, ready_logits, statistics = outputs.split(self.sizes, dim=1)
         return logits.masked_fill(self.foreign_classes[sources], -1e4), ready_logits, statistics
 
-    def ready_head(self) -> tuple[Tensor, Tensor]:
-        """Its weight and bias, for the encoder's standardised features."""
-        weight, bias = (each.detach().split(self.sizes)[1] for each in (self.heads.weight, self.heads.bias))
-        return weight * self.encoder.deviation, bias + weight @ self.encoder.mean
-
 
 class PretrainingModule(ResumableModule):
     network: EncoderWithHeads

@@ -1,15 +1,10 @@
 """A pretraining from start to end: its folder, its epochs on one device or several, and its file."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
-import torch
-from torch import Tensor
 
 from har_dl.data.dataset import Dataset
 from har_dl.experiments import run_folder
@@ -25,18 +20,15 @@ from har_dl.models.pretrained.encoder_file import (
     read_encoder,
     write_encoder,
 )
-from har_dl.models.pretrained.posture import posture_features
 from har_dl.models.pretrained.view import encoder_in
-from har_dl.pretraining.batches import CorpusBatches, CorpusDataModule
+from har_dl.pretraining.batches import CorpusDataModule
 from har_dl.pretraining.corpus import Corpus, build_corpus
+from har_dl.pretraining.finishing import finished_weights
 from har_dl.pretraining.module import EncoderWithHeads, PretrainingModule
 from har_dl.pretraining.settings import PretrainConfig
-from har_dl.recognition.anchors import anchor_rows
 from har_dl.results.pretraining import Pretraining
 from har_dl.training.distributed import World
 from har_dl.training.epoch_loop import FitContext, run_epochs
-
-_BATCHES_FOR_STATISTICS = 60
 
 
 def run_pretraining(
@@ -74,7 +66,7 @@ def run_pretraining(
                 data=data,
                 classes=config.pretrain.classes,
             )
-            weights = _finished(module.network, corpus, config, world.device(config.device))
+            weights = finished_weights(module.network.encoder, corpus, config, world.device(config.device))
             write_encoder(folder / FILE_NAME, EncoderFile(card, weights))
             # Last, because it marks the run as finished.
             write_json(
@@ -117,27 +109,3 @@ def _train_as_rank(
     corpus: Corpus, config: PretrainConfig, start: EncoderFile | None, context: FitContext, world: World
 ) -> None:
     _train(corpus, config, start, replace(context, world=world))
-
-
-@torch.no_grad()
-def _finished(
-    network: EncoderWithHeads, corpus: Corpus, config: PretrainConfig, device: torch.device
-) -> dict[str, np.ndarray]:
-    """The file's weights. The features' spread and the ready head's anchors come from unaugmented windows."""
-    encoder = network.to(device).eval().encoder
-    data = CorpusDataModule(corpus.sources, config.training.batch_size, config.seed, ranks=1)
-    batches = CorpusBatches(data, device, lambda: 0).batches(augmented=False)
-    parts = [
-        (encoder.pooled(batch.signals), posture_features(batch.motion), batch.ready_labels)
-        for batch in itertools.islice(batches, _BATCHES_FOR_STATISTICS)
-    ]
-    pooled, posture, ready_labels = map(torch.cat, zip(*parts, strict=True))
-    encoder.standardize_by(pooled)
-    tensors: dict[str, Tensor] = {f"encoder.{name}": each for name, each in encoder.state_dict().items()}
-    if classes := len(config.pretrain.classes):
-        if len(ready_labels[ready_labels >= 0].unique()) < classes:
-            raise HarError("A class of pretrain.classes has too few windows. Leave it out, or add data.")
-        features = torch.cat([(pooled - encoder.mean) / encoder.deviation, posture], dim=1).cpu()
-        tensors["anchors"] = features[anchor_rows(ready_labels.cpu().numpy(), classes, features.shape[1])]
-        tensors["head.weight"], tensors["head.bias"] = network.ready_head()
-    return {name: each.cpu().numpy() for name, each in tensors.items()}

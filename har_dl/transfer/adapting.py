@@ -17,7 +17,7 @@ from har_dl.recognition.anchors import spread
 from har_dl.recognition.model_file import ModelCard
 from har_dl.recognition.neural import NeuralBackend, normalized_batches
 from har_dl.results.predictions import Predictions, predictions_for, widened
-from har_dl.transfer.heads import HEADS, Constants, Head, SupportSet, choose_head
+from har_dl.transfer.heads import HEADS, WITH_THE_ENCODER, Constants, Head, SupportSet, choose_head
 from har_dl.transfer.shots import Episode, ShotPool
 from har_dl.transfer.unfreezing import train_last_blocks
 from har_dl.windowing.streams import flatten
@@ -84,7 +84,7 @@ class Adapter:
     ) -> tuple[Head, str]:
         if name != "auto" and name not in HEADS:
             raise unknown("head", name, ["auto", *HEADS])
-        constants = constants or Constants()
+        constants = constants or (Constants() if support.mirrored is None else WITH_THE_ENCODER)
         name = choose_head(support, constants) if name == "auto" else name
         return HEADS[name](support, constants), name
 

@@ -33,6 +33,10 @@ class Constants:
     linear_from_shots: int = 16
 
 
+# Class means of so few windows are too noisy over the pretrained view's hundreds of features.
+WITH_THE_ENCODER = Constants(blend_from_shots=1, linear_from_shots=1)
+
+
 @dataclass(frozen=True)
 class SupportSet:
     """`trained` has a row for every class, zero for a new one. `shots` counts each class's shots.
@@ -133,12 +137,13 @@ def retrain(support: SupportSet, constants: Constants) -> Head:
 
 
 def on_the_pretrained_view(support: SupportSet, constants: Constants) -> Head:
-    """A discriminant of the shots and their mirror images, so that one side of the body teaches both."""
+    """A discriminant of the anchors, the shots and their mirror images: one side of the body teaches both."""
     if support.mirrored is None:
         raise HarError("The head 'discriminant' needs a model with the pretrained encoder.")
     width, classes = support.mirrored.shape[1], len(support.shots)
-    features = torch.cat([support.embeddings[:, -width:], support.mirrored])
-    weight, bias = discriminant(features, support.labels.repeat(2), classes)
+    features = torch.cat([support.embeddings[:, -width:], support.mirrored, support.anchors[:, -width:]])
+    labels = torch.cat([support.labels, support.labels, support.anchor_labels])
+    weight, bias = discriminant(features, labels, classes)
     return Head(pad(weight, (support.embeddings.shape[1] - width, 0)), bias)
 
 

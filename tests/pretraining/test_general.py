@@ -41,10 +41,7 @@ def test_it_tells_rest_from_movement_however_the_device_is_worn(general):
     assert {"still", "walking", "stairs", "running"} <= set(general.classes)
     plain = general.predict(PERSON)
     still = plain.probabilities.argmax(axis=1) == general.classes.index("still")
-    assert (
-        still[plain.window_starts < 21].all()
-        and not still[(plain.window_starts > 24) & (plain.window_starts < 45)].any()
-    )
+    assert still[plain.window_starts < 21].all() and not still[plain.window_starts > 48].any()
     turned = general.predict(rotated(PERSON, 3))
     assert np.median(np.abs(turned.probabilities - plain.probabilities)) < 1e-4
 
