@@ -23,6 +23,11 @@ class Backend(ABC):
         return self.card.classes
 
     @property
+    def reads_only_windows(self) -> bool:
+        """Whether the model needs no sample beyond each window, so that streams may be deferred."""
+        return True
+
+    @property
     @abstractmethod
     def size(self) -> int:
         """The bytes that the model takes in memory."""

@@ -14,10 +14,11 @@ from har_dl.classical.storing import to_bytes
 from har_dl.features.registry import CHANNEL_FEATURES, channel_features
 from har_dl.features.tables import bounded, feature_table
 from har_dl.messages import HarError
+from har_dl.recognition import progress
 from har_dl.recognition.backend import Backend
 from har_dl.recognition.model_file import ModelCard
 from har_dl.tensor_files import Weights
-from har_dl.windowing.windows import Windows
+from har_dl.windowing.windows import Windows, in_parts
 
 PIPELINE = "pipeline"
 _WINDOWS_AT_ONCE = 1 << 16
@@ -35,10 +36,17 @@ class ClassicalBackend(Backend):
     def size(self) -> int:
         return len(pickle.dumps(self.pipeline))  # only to measure it
 
+    @property
+    def reads_only_windows(self) -> bool:
+        return self.features in CHANNEL_FEATURES
+
     def probabilities(self, windows: Windows) -> NDArray[np.float32]:
-        parts = np.array_split(np.arange(len(windows)), -(-len(windows) // _WINDOWS_AT_ONCE))
-        tables = (feature_table(self.features, windows.select(rows), self.device) for rows in parts)
-        return np.concatenate([self._of_table(table.values) for table in tables])
+        found = []
+        for rows in np.array_split(np.arange(len(windows)), -(-len(windows) // _WINDOWS_AT_ONCE)):
+            for part in in_parts(windows.select(rows)):
+                found.append(self._of_table(feature_table(self.features, part, self.device).values))
+                progress.passed(part)
+        return np.concatenate(found)
 
     def classify(self, batch: Mapping[str, NDArray[np.float32]]) -> NDArray[np.float32]:
         if self.features not in CHANNEL_FEATURES:

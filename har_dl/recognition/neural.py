@@ -1,6 +1,6 @@
 """The backend of a Recognizer whose model is a network."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import torch
@@ -12,10 +12,11 @@ from har_dl.loading.normalization import Normalizer
 from har_dl.loading.resident import place
 from har_dl.messages import HarError
 from har_dl.models.network import Network
+from har_dl.recognition import progress
 from har_dl.recognition.backend import Backend
 from har_dl.recognition.model_file import ModelCard
 from har_dl.tensor_files import Weights
-from har_dl.windowing.windows import Windows
+from har_dl.windowing.windows import Windows, in_parts
 
 ANCHORS = "anchors"
 
@@ -56,19 +57,28 @@ class NeuralBackend(Backend):
     def probabilities(self, windows: Windows) -> NDArray[np.float32]:
         return (self.logits(windows) / self.card.temperature).softmax(dim=1).numpy()
 
-    @torch.no_grad()
     def logits(self, windows: Windows) -> Tensor:
-        return _checked(torch.cat([self.network(batch) for batch in self._batches(windows)]), windows)
+        return self._outputs(self.network, windows)
 
-    @torch.no_grad()
     def embeddings(self, windows: Windows) -> Tensor:
-        return _checked(torch.cat([self.network.embed(batch) for batch in self._batches(windows)]), windows)
+        return self._outputs(self.network.embed, windows)
 
     def weights(self) -> Weights:
         return {
             name: each.cpu().numpy()
             for name, each in {**self.parts.state_dict(), ANCHORS: self.anchors}.items()
         }
+
+    @torch.no_grad()
+    def _outputs(self, function: Callable[[dict[str, Tensor]], Tensor], windows: Windows) -> Tensor:
+        """Filled in place, as joining a week's embeddings would hold them twice."""
+        outputs, done = torch.empty(0), 0
+        for found in map(function, self._batches(windows)):
+            if not done:
+                outputs = found.new_empty(len(windows), *found.shape[1:])
+            outputs[done : done + len(found)] = found
+            done += len(found)
+        return _checked(outputs, windows)
 
     def _batches(self, windows: Windows) -> Iterator[dict[str, Tensor]]:
         self.parts.eval()
@@ -79,8 +89,10 @@ def normalized_batches(
     windows: Windows, normalizer: Normalizer, device: torch.device
 ) -> Iterator[dict[str, Tensor]]:
     budget = _CPU_BATCH_VALUES if device.type == "cpu" else _ACCELERATOR_BATCH_VALUES
-    size = budget // windows.streams.spec.values_per_window
-    return (batch.inputs for batch in Batches(place(windows, device), size, normalizer=normalizer))
+    size = max(1, budget // windows.streams.spec.values_per_window)
+    for part in in_parts(windows, size):
+        yield from (batch.inputs for batch in Batches(place(part, device), size, normalizer=normalizer))
+        progress.passed(part)
 
 
 def _checked(outputs: Tensor, windows: Windows) -> Tensor:

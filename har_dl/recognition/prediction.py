@@ -7,6 +7,7 @@ from har_dl.files import StrPath
 from har_dl.health.familiarity import warn_if_unfamiliar
 from har_dl.messages import HarError, counted, log
 from har_dl.recognition.given_data import read_for
+from har_dl.recognition.progress import tracked
 from har_dl.recognition.recognizer import Recognizer, as_recognizer
 from har_dl.recognition.timeline import Timeline
 from har_dl.sources.options import ReadingOptions, checked, reading_options
@@ -20,6 +21,7 @@ def predict(
     smooth: float | None = None,
     unknown_below: float | None = None,
     device: str = "auto",
+    progress: bool = True,
     format: str | None = None,
     rate: float | None = None,
     units: Mapping[str, str] | None = None,
@@ -53,6 +55,8 @@ def predict(
         A window whose confidence is below this, from 0 to 1, is called `unknown`.
     device : str, default "auto"
         Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
+    progress : bool, default True
+        Show progress on standard error, if there are hours of data.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as in `read`. What is unclear is read as the model's training data was.
     encoding, separator, decimal, header_line, sign, drop_duplicates, label_columns, keep_null : optional
@@ -71,11 +75,12 @@ def predict(
     recognizer, dataset = load_model_and_data(model, data, reading_options(locals()), device)
     tell_if_unfamiliar(recognizer, dataset)
     timelines, failures = [], []
-    for recording in dataset.recordings:
-        try:
-            timelines.append(recognizer.predict(recording, smooth=smooth, unknown_below=unknown_below))
-        except HarError as error:
-            failures.append(error)
+    with tracked(dataset.recordings, progress) as recordings:
+        for recording in recordings:
+            try:
+                timelines.append(recognizer.predict(recording, smooth=smooth, unknown_below=unknown_below))
+            except HarError as error:
+                failures.append(error)
     if failures and not timelines:
         raise failures[0]
     if failures:

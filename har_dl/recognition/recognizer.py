@@ -232,7 +232,7 @@ class Recognizer:
         if self.card.view:
             recording = with_total_acceleration(recording)
         model = self.for_recordings([recording])
-        streams = flatten([recording], model.card.inputs)
+        streams = flatten([recording], model.card.inputs, defer=model.backend.reads_only_windows)
         if not len(windows := sliding_windows(streams)):
             raise no_window_fits(streams, f"'{recording.name}'")
         return model, windows

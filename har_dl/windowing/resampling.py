@@ -5,6 +5,8 @@ stream can be resampled as it arrives with the same result.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +16,8 @@ from har_dl.config import Resampling
 from har_dl.data import clock
 from har_dl.data.recording import Stream
 from har_dl.messages import HarError
-
-Values = NDArray[np.float32]
+from har_dl.windowing.samples import Run, Samples
+from har_dl.windowing.samples import Values as Values
 
 # The local rate is measured over this many steps between samples.
 RATE_STEPS = 32
@@ -36,6 +38,14 @@ class Piece(NamedTuple):
     values: Values
 
 
+class Grid(NamedTuple):
+    """A piece of `points` samples that is not computed yet. `values` computes any range of them."""
+
+    start: float
+    points: int
+    values: Callable[[range], Values]
+
+
 def resample(
     stream: Stream,
     rate: float,
@@ -47,29 +57,47 @@ def resample(
 
     A held value lasts for `max_gap` seconds at most, and not beyond `until`, the recording's end.
     """
-    values = stream.values
-    complete = bool(np.isfinite(values).all())
-    if complete and stream.regular and stream.rate == rate and method != "hold":
-        return [Piece(stream.start, values)]
-    times = stream.times
-    if not complete:
-        present = np.isfinite(values).all(axis=1)
-        times, values = times[present], values[present]
+    grids = grids_of(Samples(stream), rate, max_gap, method, until)
+    return [Piece(grid.start, grid.values(range(grid.points))) for grid in grids]
+
+
+def grids_of(
+    samples: Samples, rate: float, max_gap: float | None, method: Resampling, until: float
+) -> list[Grid]:
+    """The pieces that `resample` gives, to be computed when they are needed."""
+    stream = samples.stream
+    if samples.complete and stream.regular and stream.rate == rate and method != "hold":
+        return [Grid(stream.start, len(stream), partial(_as_recorded, samples))]
     limit = max_gap or clock.gap_limit(stream.rate)
-    pieces, runs = [], clock.split_at_gaps(times, limit)
-    count = sum(times[run.stop - 1] - times[run.start] for run in runs) * rate
-    if count > max(_MOST_NEW_SAMPLES, _MOST_GROWTH * len(times)):
+    runs, present = samples.runs(limit)
+    count = sum(run.end - run.start for run in runs) * rate
+    if count > max(_MOST_NEW_SAMPLES, _MOST_GROWTH * present):
         raise HarError(
-            f"A stream of {len(times):,} samples would have {count:.3g} at {rate:g} Hz. Its time unit or a "
+            f"A stream of {present:,} samples would have {count:.3g} at {rate:g} Hz. Its time unit or a "
             "timestamp is wrong (see --time-unit), or window.rate or window.max_gap is far too high."
         )
+    grids = []
     for run in runs:
-        start, last = float(times[run.start]), float(times[run.stop - 1])
-        if method == "hold":
-            last = max(last, min(last + limit, until))
-        points = range(grid_points(last - start, rate))
-        pieces.append(Piece(start, on_grid(times[run] - start, values[run], rate, method, points)))
-    return pieces
+        last = max(run.end, min(run.end + limit, until)) if method == "hold" else run.end
+        values = partial(_run_on_grid, samples, run, rate, method)
+        grids.append(Grid(run.start, grid_points(last - run.start, rate), values))
+    return grids
+
+
+def _as_recorded(samples: Samples, points: range) -> Values:
+    return samples.values(points.start, points.stop)
+
+
+def _run_on_grid(samples: Samples, run: Run, rate: float, method: Resampling, points: range) -> Values:
+    result = np.empty((len(points), samples.width), dtype=np.float32)
+    for first in range(0, len(points), _BLOCK_POINTS):
+        block = points[first : first + _BLOCK_POINTS]
+        start, end = (
+            run.start + each / rate for each in (block.start - FILTER_REACH, block.stop + FILTER_REACH)
+        )
+        times, values = samples.around(run, start, end, RATE_STEPS + 1)
+        result[first : first + len(block)] = on_grid(times - run.start, values, rate, method, block)
+    return result
 
 
 def grid_points(seconds: float, rate: float) -> int:

@@ -1,7 +1,7 @@
 """Recordings to one flat array per sensor. Training, scoring and prediction all come through here."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from har_dl.data.memory import fits_in_ram
 from har_dl.data.recording import Recording, Stream
 from har_dl.messages import counted, listing, log
-from har_dl.windowing.columns import Column, Placed, build_column
+from har_dl.windowing.columns import Column, Placed
 from har_dl.windowing.inputs import InputSpec, MissingSensorError, SensorSpec, match_streams
 from har_dl.windowing.resampling import Values
 
-# For each set of recordings and sensor name, the column that was built last and how it was built.
-ColumnCache = dict[tuple[tuple[Recording, ...], str], tuple[tuple[SensorSpec, int], Column]]
+# For each set of recordings and sensor name, how the last column was built, that column and its values.
+ColumnCache = dict[tuple[tuple[Recording, ...], str], tuple[tuple[SensorSpec, int], Column, Values]]
 
 
 class Span(NamedTuple):
@@ -36,14 +36,17 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FlatStreams:
+    """If there are `deferred` columns, there are no `values`, and windows are read through `in_parts`."""
+
     spec: InputSpec
     recordings: list[Recording]
     values: dict[str, Values]
     spans: list[Span]
+    deferred: dict[str, Column] = field(default_factory=dict)
 
 
 def flatten(
-    recordings: Sequence[Recording], spec: InputSpec, cache: ColumnCache | None = None
+    recordings: Sequence[Recording], spec: InputSpec, cache: ColumnCache | None = None, defer: bool = False
 ) -> FlatStreams:
     """Resample and join recordings. Those that lack a sensor are left out with a count, unless all do."""
     matched = _matched(recordings, spec)
@@ -53,18 +56,26 @@ def flatten(
         sensor.name: (sensor, spec.shapes[sensor.name][0] if spec.optional_sensors else 0)
         for sensor in spec.sensors
     }
-    stale = [name for name, recipe in recipes.items() if cache.get((kept, name), (None,))[0] != recipe]
     streams = {name: [each[position] for each in matched.values()] for position, name in enumerate(recipes)}
-    size = sum(_resampled_bytes(recipes[name][0], streams[name]) for name in stale)
+    stale = {
+        name: Column(sensor, streams[name], ends, blank_rows)
+        for name, (sensor, blank_rows) in recipes.items()
+        if defer or cache.get((kept, name), (None,))[0] != (sensor, blank_rows)
+    }
+    if defer:
+        return FlatStreams(spec, list(kept), {}, _spans(stale, spec, len(kept)), stale)
+    size = sum(4 * column.width * len(column) for column in stale.values())
     if on_disk := not fits_in_ram(size):
         log.info(f"The streams ({size / 1e9:.3g} GB) are too large for memory, so they are mapped from disk.")
-    for name in stale:
-        sensor, blank_rows = recipes[name]
-        cache[kept, name] = recipes[name], build_column(sensor, streams[name], ends, blank_rows, on_disk)
-    columns = {name: cache[kept, name][1] for name in recipes}
+    for name, column in stale.items():
+        cache[kept, name] = recipes[name], column, column.whole(on_disk)
+    spans = _spans({name: cache[kept, name][1] for name in recipes}, spec, len(kept))
+    return FlatStreams(spec, list(kept), {name: cache[kept, name][2] for name in recipes}, spans)
 
+
+def _spans(columns: dict[str, Column], spec: InputSpec, recordings: int) -> list[Span]:
     spans: list[Span] = []
-    for number in range(len(kept)):
+    for number in range(recordings):
         placed = [column.pieces[number] for column in columns.values()]
         if spec.optional_sensors and any(placed):
             placed = [own or [column.absence] for column, own in zip(columns.values(), placed, strict=True)]
@@ -73,7 +84,7 @@ def flatten(
     if absent and spec.optional_sensors:
         counts = listing(f"'{name}' in {counted(count, 'recording')}" for name, count in absent.items())
         log.info(f"The model does without {counts}.")
-    return FlatStreams(spec, list(kept), {name: column.values for name, column in columns.items()}, spans)
+    return spans
 
 
 def _matched(recordings: Sequence[Recording], spec: InputSpec) -> dict[Recording, list[Stream | None]]:
@@ -88,11 +99,6 @@ def _matched(recordings: Sequence[Recording], spec: InputSpec) -> dict[Recording
     if lacking:
         log.warning(f"Left out {counted(len(lacking), 'recording')} for want of a sensor. {lacking[0]}")
     return matched
-
-
-def _resampled_bytes(sensor: SensorSpec, streams: Sequence[Stream | None]) -> float:
-    seconds = sum(min(each.duration, len(each) * sensor.max_gap) for each in streams if each is not None)
-    return 4 * len(sensor.channels) * sensor.rate * seconds
 
 
 def _common_spans(recording: int, sensors: list[list[Placed]]) -> Iterator[Span]:

@@ -19,6 +19,8 @@ Integers = NDArray[np.int64]
 
 NO_LABEL = -1
 
+_VALUES_IN_A_PART = 1 << 22
+
 
 @dataclass(frozen=True, eq=False)
 class Windows:
@@ -90,6 +92,28 @@ def sliding_windows(streams: FlatStreams) -> Windows:
     """Every window, whatever the labels say."""
     blocks = [_cut(streams.spec, span, span.start, span.end, None) for span in streams.spans]
     return _assemble(streams, (), blocks)
+
+
+def in_parts(windows: Windows, multiple: int = 1) -> Iterator[Windows]:
+    """The same windows, with values. Deferred streams are resampled a part at a time, and never held whole.
+
+    Each part but the last has a `multiple` of windows, so that batches are as they would be without parts.
+    """
+    streams = windows.streams
+    if not streams.deferred:
+        yield windows
+        return
+    size = multiple * max(1, _VALUES_IN_A_PART // (multiple * streams.spec.values_per_window))
+    lengths = [length for length, _ in streams.spec.shapes.values()]
+    for first in range(0, len(windows), size):
+        part = windows.select(np.arange(first, min(first + size, len(windows))))
+        lows, highs = part.starts.min(axis=0), part.starts.max(axis=0) + lengths
+        values = {
+            name: column.rows(low, high)
+            for (name, column), low, high in zip(streams.deferred.items(), lows, highs, strict=True)
+        }
+        starts, own = part.starts - lows, FlatStreams(streams.spec, streams.recordings, values, [])
+        yield replace(part, streams=own, starts=starts, earliest=starts, latest=starts)
 
 
 def tell_about_unused_labels(windows: Windows, what: str) -> None:
