@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError, listing
+from har_dl.reports.fonts import add_fallback_fonts
 
 BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#8a8f98"
 
@@ -46,11 +47,13 @@ def check_picture_path(path: StrPath) -> None:
 
 def save_figure(figure: Figure, path: StrPath) -> None:
     check_picture_path(path)
+    add_fallback_fonts(figure, warn=Path(path).suffix.lower() != ".svg")
     with atomic_path(path) as partial:
         figure.savefig(partial, format=Path(path).suffix[1:].lower(), dpi=130)
 
 
 def as_data_url(figure: Figure) -> str:
+    add_fallback_fonts(figure, warn=False)
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
