@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from har_dl.data.recording import Interval as Interval
     from har_dl.data.recording import Recording as Recording
     from har_dl.data.recording import Stream as Stream
+    from har_dl.days.prediction import predict_days as predict_days
+    from har_dl.days.result import Days as Days
     from har_dl.estimator import HarClassifier as HarClassifier
     from har_dl.experiments.evaluation import evaluate as evaluate
     from har_dl.experiments.finetuning import finetune as finetune
@@ -50,6 +52,7 @@ _HOMES = {
     "CascadeClassifier": "classical.cascade",
     "Comparison": "results.comparison",
     "Dataset": "data.dataset",
+    "Days": "days.result",
     "Finetuning": "results.finetuning",
     "HarClassifier": "estimator",
     "HarError": "messages",
@@ -78,6 +81,7 @@ _HOMES = {
     "plot_recording": "reports.recording_plot",
     "pretrain": "jobs.pretraining",
     "predict": "recognition.prediction",
+    "predict_days": "days.prediction",
     "read": "sources.preparation",
     "search": "jobs",
     "summarize": "sources.preparation",

@@ -41,6 +41,17 @@ def atomic_path(target: StrPath) -> Iterator[Path]:
             partial.unlink()
 
 
+def check_replaceable(path: StrPath, beginning: str, what: str) -> None:
+    """An earlier result may be replaced, but not a recording or a model named by mistake."""
+    if Path(path).is_dir():
+        raise HarError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    if Path(path).is_file():
+        with Path(path).open("rb") as file:
+            start = file.read(len(beginning))
+        if start and start != beginning.encode():
+            raise HarError(f"{path} exists and is not {what}, so it is not replaced. Name another file.")
+
+
 def write_text(path: StrPath, text: str) -> None:
     with atomic_path(path) as partial:
         partial.write_text(text, encoding="utf-8")

@@ -13,6 +13,7 @@ import har_dl
 # The package makes these, so their constructors are not for users.
 RESULTS = {
     "Comparison",
+    "Days",
     "Finetuning",
     "HarError",
     "Prediction",
@@ -24,6 +25,7 @@ RESULTS = {
 }
 METHODS = {
     "Dataset": ["of_subjects", "recording"],
+    "Days": ["to_frame", "to_csv", "to_html"],
     "Finetuning": ["to_frame"],
     "HarClassifier": ["fit", "predict", "predict_proba"],
     "LiveRecognizer": ["push", "finish"],

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from io import BufferedIOBase
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
 import har_dl
-from har_dl.cli import options, printing, terminal
+from har_dl.cli import day_outputs, options, printing, terminal
 from har_dl.cli.reading_flags import NOTHING_STATED, Reading
 from har_dl.files import print_csv, write_csv
 from har_dl.messages import HarError, collected_warnings, listing, log
@@ -116,6 +116,11 @@ def predict(
         float | None, Option(metavar="P", help="Call a window 'unknown' below this confidence.")
     ] = None,
     reading: Reading = NOTHING_STATED,
+    daily: day_outputs.Daily = None,
+    report: day_outputs.Report = None,
+    nonwear_minutes: day_outputs.NonwearMinutes = None,
+    nonwear_mg: day_outputs.NonwearMg = None,
+    local_time: day_outputs.LocalTime = False,
     plot: options.Plot = None,
     recording: options.RecordingName = None,
     network: options.Network = None,
@@ -123,12 +128,15 @@ def predict(
     as_json: options.Json = False,
 ) -> None:
     """Turn a recording into a timeline of activities."""
+    from har_dl.data.local_time import calendar_of
     from har_dl.recognition.piped import predict_piped, timeline_of
     from har_dl.recognition.prediction import load_model_and_data
-    from har_dl.recognition.timeline import check_timeline_path, timeline_rows
+    from har_dl.recognition.timeline import local_times, timeline_rows
 
-    if out:
-        check_timeline_path(out)
+    day_outputs.check_outputs(out, plot, daily, report)
+    nonwear, days = day_outputs.nonwear_options(nonwear_minutes, nonwear_mg, bool(daily or report)), None
+    if source == _STANDARD_INPUT and (daily or report or local_time):
+        raise HarError("--daily, --report and --local-time need a whole recording. Give it as a file.")
     if source == _STANDARD_INPUT and (plot or recording or reading.get("format") not in (None, "table")):
         raise HarError("Standard input is one live table, so --plot, --recording and --format do not apply.")
     recognizer = har_dl.Recognizer.load(model, device or "auto", network=network)
@@ -141,26 +149,41 @@ def predict(
                 return
             timelines = [timeline_of(recognizer, arriving, unknown_below)]
         else:
-            _, dataset = load_model_and_data(recognizer, source, reading)
+            with day_outputs.reading_bar(source, bool(daily or report)):
+                _, dataset = load_model_and_data(recognizer, source, reading)
             if recording is not None:
                 dataset = replace(dataset, recordings=[dataset.recording(recording)])
-            timelines = har_dl.predict(recognizer, dataset, smooth=smooth, unknown_below=unknown_below)
+            for each in dataset.recordings if local_time else ():
+                calendar_of(each)  # refuses a clock with no dates
+            how: dict[str, Any] = {"smooth": smooth, "unknown_below": unknown_below}
+            days = har_dl.predict_days(recognizer, dataset, **how | nonwear) if daily or report else None
+            timelines = days.timelines if days else har_dl.predict(recognizer, dataset, **how)
     if out:
-        write_csv(out, timeline_rows(timelines))
+        write_csv(out, timeline_rows(timelines, local_time))
+    if days and daily:
+        days.to_csv(daily)
+    if days and report:
+        days.to_html(report)
     if plot:
         har_dl.plot_recording(dataset.recording(timelines[0].recording), plot, timelines[0])
         log.info(f"Drew recording '{timelines[0].recording}' to {plot}.")
     if as_json:
-        segments = [s._asdict() | {"recording": each.recording} for each in timelines for s in each.segments]
+        segments = [
+            s._asdict() | {"recording": each.recording} | (local_times(each, s) if local_time else {})
+            for each in timelines
+            for s in each.segments
+        ]
         windows = sum(len(each.window_starts) for each in timelines)
         terminal.print_json(
             {"timeline": segments, "windows": windows, "smoothed": bool(smooth), "warnings": warnings}
+            | ({"daily": [row._asdict() for row in days.rows()]} if days else {})
         )
-    elif out:
-        printing.print_time_per_activity(timelines)
-        terminal.print_line(f"\nTimeline: {out}")
+    elif out or days:
+        day_outputs.print_days(days) if days else printing.print_time_per_activity(timelines)
+        written = {"Timeline": out, "Daily": daily, "Report": report}
+        terminal.print_line("".join(f"\n{what}: {path}" for what, path in written.items() if path))
     else:
-        print_csv(terminal.results(), timeline_rows(timelines))
+        print_csv(terminal.results(), timeline_rows(timelines, local_time))
 
 
 def export(

@@ -54,7 +54,8 @@ def print_line(text: str = "", style: str = "") -> None:
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for position, title in enumerate(titles):
-        table.add_column(title, justify="left" if position < text_columns else "right", overflow="fold")
+        heading = Text(_encodable(_printable(title)))
+        table.add_column(heading, justify="left" if position < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_encodable(_printable(str(cell)))) for cell in row))
     print_line()

@@ -10,6 +10,7 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 
 from har_dl.data.cleaning import without_gps_outliers
+from har_dl.data.local_time import calendar_of, has_dates
 from har_dl.data.recording import Recording
 from har_dl.data.total_acceleration import with_total_acceleration
 from har_dl.devices import choose_device
@@ -159,9 +160,9 @@ class Recognizer:
         if smooth is not None:
             probabilities = Smoother(float(smooth), spec).smoothed(windows.times, probabilities)
         segments = merge_windows(windows.times, spec.seconds, probabilities, self.classes, unknown_below)
-        return Timeline(
-            windows.streams.recordings[0].name, segments, self.classes, windows.times, probabilities
-        )
+        (own,) = windows.streams.recordings
+        calendar = calendar_of(own) if has_dates(own) else None
+        return Timeline(own.name, segments, self.classes, windows.times, probabilities, calendar=calendar)
 
     def embed(self, recording: Recording | Any) -> NDArray[np.float32]:
         """What the network makes of each window just before its last layer, as features for other uses.

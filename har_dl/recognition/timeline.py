@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from har_dl.data.clock import Times
-from har_dl.files import StrPath, write_csv
+from har_dl.data.local_time import Calendar
+from har_dl.data.zones import tzinfo_of
+from har_dl.files import StrPath, check_replaceable, write_csv
 from har_dl.messages import HarError, counted, listing
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 UNKNOWN = "unknown"
 
 _DECIMALS = 4
+_LOCAL_COLUMNS = ("local_start", "local_end")
 
 
 class Segment(NamedTuple):
@@ -45,6 +47,8 @@ class Timeline:
         The names of the columns of `probabilities`.
     window_starts, probabilities : numpy.ndarray
         Each window's start in seconds, and its probabilities `[windows, classes]`.
+    calendar : Calendar or None
+        `calendar.local(seconds)` is the local date and time. It is None if the clock has no dates.
 
     Examples
     --------
@@ -56,6 +60,7 @@ class Timeline:
     classes: tuple[str, ...]
     window_starts: Times = field(repr=False)
     probabilities: NDArray[np.float32] = field(repr=False)
+    calendar: Calendar | None = field(default=None, repr=False, kw_only=True)
 
     def __repr__(self) -> str:
         seconds: dict[str, float] = defaultdict(float)
@@ -65,8 +70,13 @@ class Timeline:
         shares = listing((f"{name} {seconds[name]:.0f} s" for name in longest), 6)
         return f"Timeline('{self.recording}', {counted(len(self.segments), 'segment')}: {shares})"
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self, *, local_time: bool = False) -> "pd.DataFrame":
         """A pandas frame with a row per segment.
+
+        Parameters
+        ----------
+        local_time : bool, default False
+            Add `local_start` and `local_end`, as timestamps in the recording's time zone if it has one.
 
         Returns
         -------
@@ -79,22 +89,30 @@ class Timeline:
         """
         import pandas as pd
 
-        return pd.DataFrame(self.segments, columns=Segment._fields)
+        frame = pd.DataFrame(self.segments, columns=Segment._fields)
+        if local_time:
+            calendar = _calendar_of(self)
+            for name, seconds in zip(_LOCAL_COLUMNS, (frame["start"], frame["end"]), strict=True):
+                stamps = pd.to_datetime(_milliseconds(calendar, seconds.to_numpy()), unit="ms", utc=True)
+                frame[name] = stamps.tz_convert(tzinfo_of(calendar.timezone) if calendar.timezone else None)
+        return frame
 
-    def to_csv(self, path: StrPath) -> None:
+    def to_csv(self, path: StrPath, *, local_time: bool = False) -> None:
         """Write a row per segment.
 
         Parameters
         ----------
         path : str or path
             The file to write. An earlier timeline there is replaced; any other file is not.
+        local_time : bool, default False
+            Add `local_start` and `local_end`, as in 2024-03-04T08:00:00.000+01:00.
 
         Examples
         --------
         >>> timeline.to_csv("timeline.csv")
         """
         check_timeline_path(path)
-        write_csv(path, timeline_rows([self]))
+        write_csv(path, timeline_rows([self], local_time))
 
 
 def check_threshold(unknown_below: float | None) -> float:
@@ -133,18 +151,39 @@ def merge_windows(
 
 
 def check_timeline_path(path: StrPath) -> None:
-    """An earlier timeline may be replaced, but not a recording or a model named by mistake."""
-    if Path(path).is_file():
-        with Path(path).open("rb") as file:
-            start = file.read(64)
-        if start and not start.startswith(",".join(Segment._fields).encode()):
-            raise HarError(f"{path} exists and is not a timeline, so it is not replaced. Name another file.")
+    check_replaceable(path, ",".join(Segment._fields), "a timeline")
 
 
-def timeline_rows(timelines: Sequence[Timeline]) -> Iterator[Sequence[object]]:
-    """A header and the segments, with a last column for the recording if there are several."""
+def timeline_rows(timelines: Sequence[Timeline], local_time: bool = False) -> Iterator[Sequence[object]]:
+    """A header and the segments, with a column for the recording if there are several."""
     several = len(timelines) > 1
-    yield (*Segment._fields, "recording") if several else Segment._fields
+    yield (*Segment._fields, *["recording"] * several, *_LOCAL_COLUMNS * local_time)
     for timeline in timelines:
         for segment in timeline.segments:
-            yield (*segment, timeline.recording) if several else segment
+            local = local_times(timeline, segment).values() if local_time else ()
+            yield (*segment, *[timeline.recording] * several, *local)
+
+
+def local_times(timeline: Timeline, segment: Segment) -> dict[str, str]:
+    """In ISO 8601. An offset is claimed only where the zone is known."""
+    calendar, texts = _calendar_of(timeline), []
+    for milliseconds in _milliseconds(calendar, np.array(segment[:2])).tolist():
+        moment = Calendar(calendar.timezone).local(milliseconds / 1000)
+        texts.append(
+            (moment if calendar.timezone else moment.replace(tzinfo=None)).isoformat("T", "milliseconds")
+        )
+    return dict(zip(_LOCAL_COLUMNS, texts, strict=True))
+
+
+def _milliseconds(calendar: Calendar, seconds: Times) -> NDArray[np.int64]:
+    """Unix time, rounded, as a float would show 08:00 as 07:59:59.999."""
+    return np.round((calendar.epoch + seconds) * 1000).astype(np.int64)
+
+
+def _calendar_of(timeline: Timeline) -> Calendar:
+    if timeline.calendar is None:
+        raise HarError(
+            f"The clock of recording '{timeline.recording}' has no dates. Read it again and give the date "
+            "and time of its first sample, such as '2024-03-04 08:00', with --start."
+        )
+    return timeline.calendar
