@@ -44,7 +44,7 @@ class HarClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         Samples a second. Without it, 50 is assumed, with a warning.
     channels : list of str, optional
         A name for each channel, such as `acc_x` or `gyro_z`. The names tell the sensors and their kinds,
-        so that training can turn them as a worn device turns. Without them, all are one unknown sensor.
+        so that training can rotate them, and use the encoder. Without them, all are one unknown sensor.
     units : mapping of str to str, optional
         The unit of each sensor, as in `{"acc": "g"}`. By default it is told from the training values.
     model : str or type, default "default"

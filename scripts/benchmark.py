@@ -1,4 +1,4 @@
-"""har_dl beside its peers, on the same windows, splits and threads. Run it with nothing else running.
+"""har_dl beside its peers, on the same people, test windows and threads. Run it with nothing else running.
 
     python -m venv peers && peers/bin/pip install aeon tsai
     python scripts/benchmark.py --peers peers/bin/python [--device cuda] [PART ...]

@@ -17,6 +17,7 @@ from har_dl.recognition.recognizer import as_neural
 
 TARGET = 0.88
 RECIPE = {
+    "encoder": "none",
     "augment.rotation": 30,
     "epochs": 20,
     "training.batch_size": 64,

@@ -188,6 +188,7 @@ def print_study(study: "Study") -> None:
                 f"{trial.weights or 0:,}",
             )
             for title, trial in (("Best", study.best), ("Simplest near it", study.simplest))
+            if title == "Best" or trial.number != study.best.number
         ),
         text_columns=2,
     )

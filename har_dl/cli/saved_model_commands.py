@@ -63,7 +63,7 @@ def finetune(
         str | None, Option(metavar="NAME", help="The person, if the data has several.")
     ] = None,
     shots: Annotated[
-        int | None, Option(metavar="K", help="Calibrate on K windows of each activity and score on the rest.")
+        int | None, Option(metavar="K", help="Learn from K windows of each activity and score on the rest.")
     ] = None,
     head: Annotated[
         str, Option(metavar="NAME", help="auto, discriminant, prototypes, linear, blend or retrain.")

@@ -136,7 +136,7 @@ def finetune(
         before = after = predictions = None
         if shots is None:
             log.info(
-                "All of the data calibrates, so nothing was left to score. To measure the gain, give --shots."
+                "All the data was used, so nothing was left to score. To measure the gain, give --shots."
             )
         else:
             scored = adapter.pool.usual.select(episode.query)
@@ -145,7 +145,7 @@ def finetune(
             if after.accuracy < before.accuracy:
                 log.warning(
                     f"Fine-tuning made the score worse: accuracy fell from {before.accuracy:.2%} to "
-                    f"{after.accuracy:.2%}. Keep the base model, or calibrate with more and more varied data."
+                    f"{after.accuracy:.2%}. Keep the base model, or fine-tune on more, and more varied, data."
                 )
     settings = {"model": loaded.source and str(loaded.source), "data": dataset.name}
     how = {
@@ -189,12 +189,10 @@ def _one_persons(dataset: Dataset, subject: Name | None, card: ModelCard) -> Dat
         dataset = dataset.of_subjects(subject)
     elif len(dataset.subjects) > 1:
         log.warning(
-            f"The data has {len(dataset.subjects)} subjects, and all calibrate. For one, give --subject."
+            f"The data has {len(dataset.subjects)} subjects, and all give shots. For one, give --subject."
         )
     if not dataset.labels:
-        raise HarError(
-            f"'{dataset.name}' has no labels to calibrate with. A table needs a column named label."
-        )
+        raise HarError(f"'{dataset.name}' has no labels to learn from. A table needs a column named label.")
     _warn_if_seen(dataset, card.provenance)
     warn_of_overlap(dataset, card.pretraining_data)
     return dataset
@@ -260,9 +258,9 @@ def _tell_about_classes(
     if brief := [name for name in labels if not counts.get(name)]:
         log.warning(f"Label {listing(brief)} never lasts a window of {adapter.base.card.inputs.seconds:g} s.")
     if short := [f"{name} ({count})" for name, count in counts.items() if 0 < count < (shots or 0)]:
-        log.warning(f"Fewer windows than shots, so all calibrate and none is scored: {listing(short)}.")
+        log.warning(f"Fewer windows than shots, so all are shots and none is scored: {listing(short)}.")
     if kept := [name for name, count in counts.items() if not count]:
-        log.info(f"Not in the calibration data, and kept as trained: {listing(kept)}.")
+        log.info(f"Not in this person's data, and kept as trained: {listing(kept)}.")
     for name in () if replaced else (each for each in counts if each not in known):
         hint = "".join(
             f" If it means '{near}', correct the label." for near in difflib.get_close_matches(name, known, 1)

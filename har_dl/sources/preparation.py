@@ -74,7 +74,7 @@ def read(
     header_line : int, optional
         The line that names the columns, counted from 1, or 0 if none does.
     sign : {"android", "apple"}, optional
-        Whose sign the acceleration has. Apple's is turned to Android's.
+        Whose sign the acceleration has. Apple's is flipped to Android's.
     drop_duplicates : bool, optional
         Leave out recordings that are copies of others.
     keep_null : bool, optional

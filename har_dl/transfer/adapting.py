@@ -23,7 +23,7 @@ from har_dl.transfer.unfreezing import train_last_blocks
 from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import labelled_windows, no_window_fits
 
-# More than this many calibration windows add time and nothing else.
+# More than this many support windows add time and nothing else.
 _MOST_WINDOWS = 8192
 
 
@@ -41,7 +41,7 @@ class Adapter:
         streams = flatten(dataset.recordings, base.card.inputs)
         shown = [name for name, count in labelled_windows(streams, labels).class_counts.items() if count]
         if not shown:
-            raise no_window_fits(streams, "the calibration data", labels)
+            raise no_window_fits(streams, "the data to fine-tune on", labels)
         self.classes = sorted({*shown, *(() if replace_classes else base.classes)}, key=natural_order)
         if len(self.classes) < 2:
             raise HarError(f"A new set of classes needs two or more, and the data shows only '{shown[0]}'.")

@@ -1,4 +1,4 @@
-"""Dividing a person's windows into those that calibrate and those that are scored."""
+"""Dividing a person's windows into the support set, which is learnt from, and the query set."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from har_dl.windowing.streams import FlatStreams
 from har_dl.windowing.windows import Windows, labelled_windows
 
 _TOLERANCE = 1e-6
-# Calibration uses every window at this share of a window's length, inside the time that the shots cover.
+# The support set has every window at this share of a window's length, inside the time that the shots cover.
 _FINE_STEP = 1 / 8
 
 

@@ -51,7 +51,10 @@ def preset(bench: Bench) -> None:
 def by_subject(bench: Bench) -> None:
     for name, folds in _FOLDS.items():
         dataset = har_dl.read(getattr(bench.arguments, name.replace("-", "_"), name))
-        default, trees = (_ours(bench, dataset, folds, model=model) for model in ("default", "extra-trees"))
+        # The shipped encoder has seen the people of WISDM 2019.
+        settings = {"encoder": "none" if name == "wisdm-2019" else "auto"}
+        default = _ours(bench, dataset, folds, settings=settings)
+        trees = _ours(bench, dataset, folds, model="extra-trees")
         rivals = [bench.show(f"{name}: extra trees", [100 * trees.scores.accuracy])]
         splits = _windows(dataset, default)
         assert sum(len(test) for _, test in splits) == default.scores.windows == trees.scores.windows
