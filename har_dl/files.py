@@ -1,23 +1,55 @@
 """Writing files so that a reader sees the old one or the new one, never half of either."""
 
 import csv
+import errno
 import json
 import os
 import re
-import secrets
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
 import platformdirs
 
 from har_dl.messages import HarError
+from har_dl.partial_files import partial_beside
 
 StrPath = str | os.PathLike[str]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class WriteError(HarError):
+    """The disk's fault and not the work's, so what is finished is kept."""
+
+
+@contextmanager
+def writing(path: StrPath) -> Iterator[None]:
+    """Name `path` in any error of the system that the block raises."""
+    try:
+        with explaining_a_full_disk(path, exact=True):
+            yield
+    except OSError as error:
+        raise WriteError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def explaining_a_full_disk(place: StrPath, exact: bool = False) -> Iterator[None]:
+    """Name the file that found no room. `place` stands in if the error names none, or if it is `exact`."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        # torch.save answers a failed write with an error of its own.
+        cause = error if isinstance(error, OSError) else error.__context__
+        if not isinstance(cause, OSError) or cause.errno not in _NO_ROOM:
+            raise
+        raise WriteError(
+            f"Cannot write {place if exact else cause.filename or place}: {cause.strerror}. "
+            "Make room and run the same command again. What was finished is kept."
+        ) from error
 
 
 @contextmanager
@@ -27,18 +59,13 @@ def atomic_path(target: StrPath) -> Iterator[Path]:
     final = Path(target).resolve()
     if Path(target).exists() and not final.is_file():
         raise HarError(f"Cannot write {target}: it is a folder or a device. Name a file.")
-    partial = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.partial")
-    try:
+    with writing(target):
         final.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        partial.replace(final)
-    except OSError as error:
-        raise HarError(f"Cannot write {target}: {error.strerror or error}.") from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+        with partial_beside(final) as partial:
+            yield partial
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
+            partial.replace(final)
 
 
 def check_replaceable(path: StrPath, beginning: str, what: str) -> None:

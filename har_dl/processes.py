@@ -18,10 +18,12 @@ from contextlib import contextmanager, suppress
 
 import cloudpickle
 
+from har_dl.files import WriteError, explaining_a_full_disk
 from har_dl.messages import HarError, command_line, log
 
 _SECONDS_TO_STOP = 20
 _POLL_SECONDS = 0.1
+_COULD_NOT_WRITE = 74  # EX_IOERR
 _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import har_dl.processes as p; p.serve()"
 
 
@@ -53,7 +55,8 @@ class Child:
         status = self.status or 0
         if status < 0:
             return HarError(f"A worker process was killed by signal {-status}, perhaps for want of memory.")
-        return HarError(self.error or f"A worker process ended with status {status}; its error is above.")
+        kind = WriteError if status == _COULD_NOT_WRITE else HarError
+        return kind(self.error or f"A worker process ended with status {status}; its error is above.")
 
     def ask_to_stop(self) -> None:
         self._process.terminate()
@@ -160,7 +163,8 @@ def serve() -> None:
     try:
         task = pickle.load(sys.stdin.buffer)
         threading.Thread(target=end_with_the_parent, daemon=True).start()
-        task()
+        with explaining_a_full_disk("a temporary file"):
+            task()
     except (HarError, OSError, EOFError) as error:
         log.error(str(error))
-        sys.exit(1)
+        sys.exit(_COULD_NOT_WRITE if isinstance(error, WriteError) else 1)

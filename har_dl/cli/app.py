@@ -58,6 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     # As an exit, a polite kill lets half-written files be cleared away.
     on_terminate = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    stderr, sys.stderr = sys.stderr, sys.stderr and terminal.Unfailing(sys.stderr)
     try:
         app(arguments, prog_name="har-dl")
     except (HarError, OSError) as error:
@@ -67,6 +68,7 @@ def main(arguments: list[str] | None = None) -> None:
         log.error("Out of memory. Use less data, or a lower window.rate.")
         sys.exit(1)
     finally:
+        sys.stderr = stderr
         signal.signal(signal.SIGTERM, on_terminate)
         log.removeHandler(handler)
         log.setLevel(level)

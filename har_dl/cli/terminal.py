@@ -3,9 +3,10 @@
 import functools
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from contextvars import ContextVar
 from typing import Any, TextIO
 
@@ -22,6 +23,32 @@ class MessageHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         message = Text.assemble(_LEVELS.get(record.levelno, ""), _printable(record.getMessage()))
         Console(stderr=True, soft_wrap=True).print(message)
+
+
+class Unfailing:
+    """Standard error. A message that cannot be shown, as after `2>&1 | head`, is no reason to stop work."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._try(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._try(self._stream.flush)
+
+    def _try(self, action: Callable[..., object], *arguments: str) -> None:
+        with suppress(OSError):
+            try:
+                action(*arguments)
+            except BrokenPipeError:
+                # Or child processes, and Python's own flush at exit, would meet the same error.
+                with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+                    os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 def only_results_on_stdout(command: Callable[..., None]) -> Callable[..., None]:

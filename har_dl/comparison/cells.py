@@ -23,7 +23,7 @@ from har_dl.experiments.identity import (
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_labelled
 from har_dl.experiments.worker_plan import WorkerPlan
-from har_dl.files import read_json, write_json
+from har_dl.files import WriteError, read_json, write_json, writing
 from har_dl.messages import check_format_version, collected_warnings, log, quietly, reason_of, worded
 from har_dl.processes import supervise
 from har_dl.results.comparison import Cell
@@ -120,10 +120,13 @@ def _attempt(plan: Plan, job: Job) -> Cell:
     deaths = tries.stat().st_size if tries.exists() else 0
     if deaths >= _MOST_DEATHS:
         return replace(blank, error=f"Its worker was killed {deaths} times, perhaps for want of memory.")
-    tries.write_bytes(bytes(deaths + 1))
+    with writing(tries):
+        tries.write_bytes(bytes(deaths + 1))
     try:
         with collected_warnings(alone=True) as warnings, quietly(below=logging.WARNING):
             return replace(blank, **_measure(plan, job), warnings=warnings)
+    except WriteError:
+        raise
     except Exception as error:
         return replace(blank, error=reason_of(error))
     finally:

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
-from har_dl.files import cache_folder
+from har_dl.files import WriteError, cache_folder
 from har_dl.messages import HarError
 
 RAM_VARIABLE = "HAR_DL_MAX_RAM_GB"
@@ -56,7 +56,7 @@ class Spool:
             self._file.write(np.ascontiguousarray(rows).data)
             self._file.flush()
         except OSError as error:
-            raise HarError(
+            raise WriteError(
                 f"Cannot cache the data in {self._folder}: {error.strerror}. Set HAR_DL_CACHE elsewhere."
             ) from error
 

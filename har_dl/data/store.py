@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from har_dl.data.dataset import Dataset
+from har_dl.data.hdf5_writing import Check, write_hdf5
 from har_dl.data.memory import Spool, fits_in_ram
 from har_dl.data.recording import Recording, Stream
 from har_dl.files import StrPath, atomic_path
@@ -21,6 +22,7 @@ VERSION = 1
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHUNK_ROWS = 65_536
+_ROWS_AT_ONCE = 8 * _CHUNK_ROWS
 _DATASET_FIELDS = (
     "name",
     "credit",
@@ -45,16 +47,20 @@ def looks_like_store(path: Path) -> bool:
 def write_store(dataset: Dataset, path: StrPath) -> None:
     """Save `dataset`. An earlier store at `path` is replaced only once the new one is whole."""
     _refuse_to_replace_other_file(Path(path))
-    with atomic_path(path) as partial, h5py.File(partial, "w") as file:
+
+    def fill(file: h5py.File, check: Check) -> None:
         file.attrs["format"] = FORMAT
         file.attrs["version"] = VERSION
         manifest = {name: getattr(dataset, name) for name in _DATASET_FIELDS}
         manifest["default_window"] = dataset.default_window
         manifest["recordings"] = [
-            _write_recording(file.create_group(f"recordings/{number}"), recording)
+            _write_recording(file.create_group(f"recordings/{number}"), recording, check)
             for number, recording in enumerate(dataset.recordings)
         ]
-        _write_array(file, "manifest", np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8))
+        _write_array(file, "manifest", np.frombuffer(json.dumps(manifest).encode(), dtype=np.uint8), check)
+
+    with atomic_path(path) as partial:
+        write_hdf5(partial, fill)
 
 
 def read_store(path: StrPath) -> Dataset:
@@ -97,21 +103,24 @@ def _refuse_to_replace_other_file(path: Path) -> None:
         raise HarError(f"{path} exists and is not a store, so it is not replaced. Name another file.")
 
 
-def _write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
+def _write_array(group: h5py.Group, name: str, array: np.ndarray, check: Check) -> None:
     chunks = (min(len(array), _CHUNK_ROWS), *array.shape[1:])
-    group.create_dataset(name, data=array, chunks=chunks, fletcher32=True)
+    stored = group.create_dataset(name, array.shape, array.dtype, chunks=chunks, fletcher32=True)
+    for first in range(0, len(array), _ROWS_AT_ONCE):
+        stored[first : first + _ROWS_AT_ONCE] = array[first : first + _ROWS_AT_ONCE]
+        check()
 
 
-def _write_recording(group: h5py.Group, recording: Recording) -> dict[str, Any]:
+def _write_recording(group: h5py.Group, recording: Recording, check: Check) -> dict[str, Any]:
     streams = {}
     for number, (name, stream) in enumerate(recording.streams.items()):
         streams[name] = {field: getattr(stream, field) for field in _STREAM_FIELDS}
         streams[name]["recorded_unit"] = stream.recorded_unit
-        _write_array(group, f"{number}/values", stream.values)
+        _write_array(group, f"{number}/values", stream.values, check)
         if stream.regular:
             streams[name] |= {"rate": stream.rate, "start": stream.start}
         else:
-            _write_array(group, f"{number}/times", stream.times)
+            _write_array(group, f"{number}/times", stream.times, check)
     return {
         "name": recording.name,
         "subject": recording.subject,

@@ -12,6 +12,7 @@ from typing import Any
 from har_dl.experiments.identity import changes, warn_of_unchecked_code
 from har_dl.files import StrPath, read_json, write_json
 from har_dl.messages import HarError, check_format_version, listing
+from har_dl.partial_files import clear_abandoned, is_partial
 
 DEFAULT_HOME = Path("checkpoints")
 
@@ -50,6 +51,8 @@ class Marker:
         used = folder.is_file() or any(not self._is_ours(each) for each in folder.glob("*"))
         if (stored := self.read(folder)) is not None:
             self.check(stored, identity, str(folder))
+            for inner in {file.parent for file in folder.rglob(".*.partial")}:
+                clear_abandoned(inner)
         elif used:
             raise folder_in_use(folder)
         return stored
@@ -61,7 +64,7 @@ class Marker:
         write_json(folder / self.file, self.content(identity, **facts))
 
     def _is_ours(self, path: Path) -> bool:
-        return path.name == self.file.parts[0] or path.name.endswith(".partial")
+        return path.name == self.file.parts[0] or is_partial(path)
 
 
 def folder_in_use(folder: StrPath) -> HarError:

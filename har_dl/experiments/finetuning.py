@@ -12,6 +12,7 @@ from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.data.names import Name
 from har_dl.experiments import run_folder
+from har_dl.experiments.identity import data_digest
 from har_dl.files import StrPath, write_csv, write_json, write_text
 from har_dl.health.pretraining_overlap import warn_of_overlap
 from har_dl.messages import HarError, argument, collected_warnings, counted, listing, log
@@ -24,6 +25,7 @@ from har_dl.results.predictions import predictions_for
 from har_dl.results.scores import compute_scores
 from har_dl.sources.options import reading_options
 from har_dl.sources.reading import Data
+from har_dl.tensor_files import checksum
 from har_dl.transfer.adapting import Adapter
 from har_dl.transfer.shots import Episode
 
@@ -107,7 +109,7 @@ def finetune(
     unfreeze, seed = _whole_number("unfreeze", unfreeze, least=0), _whole_number("seed", seed, least=0)
     if draw not in ("earliest", "random"):
         raise HarError(f"Unknown draw '{draw}'. Choose from: earliest, random.")
-    run_folder.check_unused(out)
+    run_folder.check_unused(out, may_resume=True)
     with collected_warnings() as warnings:
         _warn_of_unused(shots, draw, unfreeze, seed)
         loaded, dataset = load_model_and_data(model, data, reading, device)
@@ -156,7 +158,13 @@ def finetune(
         "unfreeze": unfreeze,
         "seed": seed,
     }
-    with run_folder.run_folder(out, f"{dataset.name}-finetune", settings | how) as folder:
+    identity = how | {
+        "command": "finetune",
+        "model": checksum(base.card.model_dump_json(), base.weights()),
+        "recordings": data_digest(dataset),
+        "replace_classes": replace_classes,
+    }
+    with run_folder.run_folder(out, f"{dataset.name}-finetune", settings | how, identity) as folder:
         counts = episode.shots.class_counts
         result = Finetuning(adapted, before, after, head, counts, dataset.subjects, seconds, warnings, folder)
         adapted.save(folder / FILE_NAME)

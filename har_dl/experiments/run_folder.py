@@ -14,7 +14,15 @@ from filelock import FileLock, Timeout
 
 from har_dl.experiments.claims import DEFAULT_HOME, Marker, folder_in_use
 from har_dl.experiments.config_file import write_config
-from har_dl.files import StrPath, file_name_for, write_csv, write_json, write_text
+from har_dl.files import (
+    StrPath,
+    WriteError,
+    explaining_a_full_disk,
+    file_name_for,
+    write_csv,
+    write_json,
+    write_text,
+)
 from har_dl.messages import HarError, log
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports.html import render_report
@@ -57,10 +65,17 @@ def check_unused(folder: StrPath | None, may_resume: bool = False) -> None:
         return
     if may_resume and (path / _MARKER.file).exists() and not (path / METRICS_NAME).exists():
         return
-    if not path.is_dir() or any(
-        each.name != RESUME_NAME or not (path / _LOCK).exists() for each in path.iterdir()
-    ):
+    if not path.is_dir() or not all(map(_is_a_bare_claim, path.iterdir())):
         raise folder_in_use(folder)
+
+
+def _is_a_bare_claim(path: Path) -> bool:
+    """What a run leaves that got no further than its lock, or not even so far."""
+    return (
+        path.name == RESUME_NAME
+        and path.is_dir()
+        and ((path / _LOCK.name).exists() or not any(path.iterdir()))
+    )
 
 
 @contextmanager
@@ -85,17 +100,19 @@ def run_folder(
                 f"Another process is running in {out}. Wait for it, or give another --out."
             ) from None
         except OSError as error:
-            raise HarError(f"Cannot start a run in {out or DEFAULT_HOME}: {error.strerror}.") from error
+            raise WriteError(f"Cannot start a run in {out or DEFAULT_HOME}: {error.strerror}.") from error
         if resumed := _MARKER.check_folder(folder, identity) is not None:
             log.info(f"Resuming the interrupted run in {folder}.")
         try:
             _MARKER.write(folder, identity)
             write_config(folder / _CONFIG_NAME, settings)
             write_json(folder / _VERSIONS_NAME, versions())
-            yield folder
+            with explaining_a_full_disk(folder):
+                yield folder
         except BaseException as error:
             # A mistake would only recur, unless it came after work that is worth keeping.
-            worth = [FILE_NAME, "study.json", *(() if isinstance(error, HarError) else ("*.pt",))]
+            mistake = isinstance(error, HarError) and not isinstance(error, WriteError)
+            worth = [FILE_NAME, "study.json", *(() if mistake else ("*.pt",))]
             if resumed or any(any(folder.rglob(pattern)) for pattern in worth):
                 if not isinstance(error, Exception):
                     log.info(f"Stopped. The same command resumes the run in {folder}.")
@@ -125,8 +142,9 @@ def versions() -> dict[str, str]:
 
 
 def _locked(folder: Path, held: ExitStack) -> Path:
-    (folder / RESUME_NAME).mkdir(parents=True, exist_ok=True)
-    held.enter_context(FileLock(folder / _LOCK, timeout=0))
+    with explaining_a_full_disk(folder):
+        (folder / RESUME_NAME).mkdir(parents=True, exist_ok=True)
+        held.enter_context(FileLock(folder / _LOCK, timeout=0))
     return folder
 
 

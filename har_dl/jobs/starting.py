@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from har_dl.devices import choose_device
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.planning import make_plan
+from har_dl.files import explaining_a_full_disk
 from har_dl.jobs.arguments import Request
 from har_dl.jobs.unused import warn_of_unused
 from har_dl.messages import HarError, collected_warnings, log, quietly, showing_progress
@@ -21,6 +22,7 @@ def command_started(progress: bool) -> Iterator[list[str]]:
         collected_warnings() as warnings,
         quietly(not torchrun_world().is_rank_zero),
         own.using_current_code(),
+        explaining_a_full_disk("a temporary file"),
     ):
         yield warnings
 

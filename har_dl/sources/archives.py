@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from har_dl.files import explaining_a_full_disk
 from har_dl.messages import HarError
 from har_dl.sources import limits
 
@@ -83,7 +84,7 @@ def _unpack(archive: Path, folder: Path, allowance: Allowance, depth: int) -> No
                 raise HarError(f"{archive} is refused: its entry '{name}' points outside the archive.")
             if not any(map(_is_litter, member.parts)):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                with target.open("wb") as file:
+                with explaining_a_full_disk(tempfile.gettempdir(), exact=True), target.open("wb") as file:
                     while block := content.read(_COPY_BYTES):
                         allowance.spend(file.write(block))
     except (zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError, zlib.error, EOFError) as error:

@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 from har_dl.config import Config
 from har_dl.experiments.claims import Marker
 from har_dl.experiments.identity import changes
+from har_dl.files import WriteError
 from har_dl.messages import HarError, log
 from har_dl.studies.proposals import OwnMethods, Proposer
 from har_dl.studies.space import Space
@@ -117,7 +118,7 @@ class Ledger:
                     stack.enter_context(self.holding(f"trial-{trial.number}"))
             try:
                 yield trial
-            except (KeyboardInterrupt, SystemExit):
+            except (KeyboardInterrupt, SystemExit, WriteError):
                 if trial and not self.trials()[trial.number].state.is_finished():
                     with self.holding("claim"):
                         self._fail_and_replace(self.trials()[trial.number], "It was interrupted.", died=False)

@@ -17,6 +17,7 @@ from har_dl.devices import worker_device
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.run_folder import TENSORBOARD_NAME
 from har_dl.experiments.worker_plan import WorkerPlan
+from har_dl.files import WriteError
 from har_dl.messages import collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, supervise
 from har_dl.results.study import describe_params
@@ -115,7 +116,7 @@ def _run_trial(
     except optuna.TrialPruned:
         state = TrialState.PRUNED
     except Exception as error:
-        if type(error).__module__.startswith(("sqlalchemy", "optuna")):
+        if isinstance(error, WriteError) or type(error).__module__.startswith(("sqlalchemy", "optuna")):
             raise  # the storage's fault, not the trial's
         state = TrialState.FAIL
         reason = reason_of(error)
@@ -134,10 +135,11 @@ def _run_trial(
         values = [outcome.score, float(cost or 0)] if search.cost else [outcome.score]
     params = space.by_key(trial.params)
     logs = task.folder / TENSORBOARD_NAME / f"trial-{trial.number}"
-    write_hparams(
-        logs, params | {"state": state.name.lower()}, f"val/{search.metric}", outcome.curve, outcome.score
-    )
-    ledger.study.tell(trial, values, state)
+    shown = params | {"state": state.name.lower()}
+    try:
+        write_hparams(logs, shown, f"val/{search.metric}", outcome.curve, outcome.score)
+    finally:
+        ledger.study.tell(trial, values, state)  # a score outweighs its row in TensorBoard
     if task.progress:
         result = {
             TrialState.COMPLETE: f"{search.metric} {outcome.score or 0:.1%}",

@@ -1,6 +1,6 @@
 """The state of a training at the end of an epoch. It holds only tensors and plain values."""
 
-import pickle
+import zipfile
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
@@ -12,6 +12,7 @@ from har_dl.messages import HarError, check_format_version
 from har_dl.results.fit import History
 
 VERSION = 1
+_FOLDER_ATTRIBUTE = 0x10
 
 
 class Checkpoint(TypedDict):
@@ -35,8 +36,26 @@ def read_checkpoint(path: Path | None) -> Checkpoint | None:
     if path is None or not path.exists():
         return None
     try:
+        _check_records(path)
         content = torch.load(path, map_location="cpu", weights_only=True)
-        check_format_version(content.pop("version", None), VERSION, f"The checkpoint {path}")
-    except (RuntimeError, OSError, EOFError, AttributeError, TypeError, pickle.UnpicklingError) as error:
+        version = content.pop("version", None)
+    except MemoryError:
+        raise
+    except Exception as error:  # a damaged archive can fail in any way
         raise HarError(f"The checkpoint {path} is damaged. Delete it to train that part again.") from error
+    check_format_version(version, VERSION, f"The checkpoint {path}")
     return content
+
+
+def _check_records(path: Path) -> None:
+    """torch writes a zip archive with a CRC for each record, and never checks them itself."""
+    with zipfile.ZipFile(path) as archive:
+        for record in archive.infolist():
+            if record.external_attr & _FOLDER_ATTRIBUTE:
+                raise zipfile.BadZipFile(
+                    f"{record.filename} is marked as a folder, which torch leaves unread"
+                )
+            if record.CRC:  # a program can tell torch to write none
+                with archive.open(record) as content:
+                    while content.read(1 << 20):
+                        pass

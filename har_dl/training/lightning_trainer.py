@@ -27,8 +27,19 @@ class EpochBoard(TensorBoardLogger):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder.parent, "", folder.name, default_hp_metric=False)
 
+    @property
+    def experiment(self) -> Any:
+        from har_dl.training.event_files import DirectSummaryWriter  # slow to import
+
+        self._experiment = self._experiment or DirectSummaryWriter(self.log_dir)
+        return self._experiment
+
+    def save(self) -> None:
+        self.experiment.flush()
+
     def log_epoch(self, scores: Mapping[str, float]) -> None:
         super().log_metrics({name: scores[name] for name in scores if name != "epoch"}, int(scores["epoch"]))
+        self.save()
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         """Only what a user's callback logs."""

@@ -99,3 +99,32 @@ def test_a_checkpoint_that_is_newer_or_holds_code_is_refused(tmp_path):
         with pytest.raises(HarError, match=message):
             read_checkpoint(Path("c.pt"))
     assert not (tmp_path / "sprung").exists()
+
+
+def test_a_checkpoint_with_any_bit_flipped_is_called_damaged_or_reads_the_same():
+    weights = torch.arange(64.0)
+    # As the first release wrote it.
+    torch.save({"version": 1, "history": [{"epoch": 1}], "seconds": 2.0, "weights": {"w": weights}}, "c.pt")
+    whole, refused = Path("c.pt").read_bytes(), 0
+    assert read_checkpoint(Path("c.pt"))["seconds"] == 2
+    for position in range(len(whole)):
+        Path("c.pt").write_bytes(whole[:position] + bytes([whole[position] ^ 0x10]) + whole[position + 1 :])
+        try:
+            found = read_checkpoint(Path("c.pt"))
+        except HarError as error:
+            assert "c.pt is damaged" in str(error)
+            refused += 1
+        else:
+            assert torch.equal(found.pop("weights")["w"], weights), position
+            assert found == {"history": [{"epoch": 1}], "seconds": 2.0}
+    assert refused > weights.nbytes
+
+
+def test_a_run_whose_messages_nobody_reads_still_finishes():
+    har_dl.write_store(people(3), "s.h5")
+    Path("c.yaml").write_text(yaml.safe_dump(QUICK | {"encoder": "none"}))
+    with started("train", "c.yaml", "--data", "s.h5", "--out", "run") as process:
+        process.stdout.close()
+        process.stderr.close()
+        process.wait(240)
+    assert Path("run/metrics.json").exists()
