@@ -27,7 +27,7 @@ from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import sliding_windows
 
 _SECTIONS = ("model", "training", "augment", "window", "sensors")
-_KEYS = ("epochs", "seed", "device", "data.sensors", "split.val_fraction", "split.seed")
+_KEYS = ("epochs", "seed", "device", "encoder", "data.sensors", "split.val_fraction", "split.seed")
 _FEWEST_GROUPS_TO_VALIDATE = 3
 
 
@@ -53,7 +53,7 @@ class HarClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         By default, those of the network's recipe.
     settings : mapping, optional
         Config keys under `model`, `training`, `augment`, `window` and `sensors`, as in
-        `{"model.width": 64}`; also `data.sensors`, `split.val_fraction` and `split.seed`.
+        `{"model.width": 64}`; also `encoder`, `data.sensors`, `split.val_fraction` and `split.seed`.
     device : str, default "auto"
         "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
     random_state : int, RandomState or None, default 0

@@ -30,7 +30,7 @@ Y, GROUPS = np.tile(np.repeat(["rest", "run", "walk"], 6), 3), np.repeat([1, 2, 
 
 
 def network(**how):
-    settings = {"model.width": 4, "window.train_step": 2}
+    settings = {"model.width": 4, "window.train_step": 2, "encoder": "none"}
     return HarClassifier(rate=25, channels=CHANNELS, epochs=15, batch_size=18, settings=settings, **how)
 
 
