@@ -10,6 +10,8 @@ from har_dl.models.registry import NETWORKS
 G = 9.80665
 TEMPO = {"rest": 0.0, "run": 3.0, "walk": 1.2}
 QUICK = {"epochs": 2, "device": "cpu", "window.seconds": 2, "window.train_step": 0.25, "model.width": 8}
+# With the pretrained encoder, even an untrained network makes no mistake on these people.
+NETWORK_ALONE = QUICK | {"encoder": "none"}
 
 # Every network, and each setting that takes another path through one.
 VARIANTS = {

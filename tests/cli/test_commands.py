@@ -10,7 +10,7 @@ import yaml
 
 import har_dl
 from har_dl.cli.app import main
-from tests.generated import QUICK, people, session, write_table
+from tests.generated import NETWORK_ALONE, people, session, write_table
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def run(capsys):
 def files(tmp_path):
     write_table(tmp_path / "people.csv", people(4).recordings)
     write_table(tmp_path / "new.csv", [session("9", ["walk", "rest"])], labelled=False)
-    (tmp_path / "quick.yaml").write_text(yaml.safe_dump(QUICK))
+    (tmp_path / "quick.yaml").write_text(yaml.safe_dump(NETWORK_ALONE))
 
 
 def test_from_a_table_to_a_timeline(run, files, tmp_path):

@@ -10,7 +10,7 @@ from sklearn import metrics
 
 import har_dl
 from har_dl import Dataset, HarError, Stream
-from tests.generated import QUICK, people, session
+from tests.generated import NETWORK_ALONE, QUICK, people, session
 
 
 def test_unseen_people_are_recognised(trained):
@@ -40,7 +40,9 @@ def test_changing_test_data_changes_no_weight():
 
 def test_saved_metrics_equal_scikit_learns_on_the_saved_predictions():
     # Barely trained, so that it makes mistakes.
-    run = har_dl.crossval(QUICK | {"training.learning_rate": 2e-4}, data=people(4), protocol="loso", epochs=1)
+    run = har_dl.crossval(
+        NETWORK_ALONE | {"training.learning_rate": 2e-4}, data=people(4), protocol="loso", epochs=1
+    )
     saved = json.loads((run.folder / "metrics.json").read_text())
     table = pl.read_csv(run.folder / "predictions.csv", schema_overrides={"subject": pl.String})
     pair = table["label"].to_list(), table["predicted"].to_list()

@@ -41,7 +41,7 @@ def test_without_the_test_no_sample_of_its_subjects_is_read_and_nothing_is_writt
     for stream in held_out.streams.values():
         stream.__class__ = Untouchable
     data = Dataset([*SMALL.recordings, held_out])
-    run = har_dl.train(TINY | {"clean.trim": 0.5}, data=data, test_subjects=9, test=False)
+    run = har_dl.train(TINY | {"clean.trim": 0.5, "encoder": "none"}, data=data, test_subjects=9, test=False)
     fit = run.folds[0].fit
     assert run.validation.accuracy == pytest.approx(fit.history[fit.kept_epoch - 1]["val/accuracy"])
     assert (fit.refit_history, run.folder, list(Path().iterdir())) == ([], None, [])

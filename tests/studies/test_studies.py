@@ -191,6 +191,8 @@ def test_a_flag_fixes_a_searched_key():
 def test_the_best_config_trains_when_cleaning_empties_a_test_subject():
     brief = session("9", ["walk"], seconds=3)
     har_dl.write_store(Dataset([*people(3).recordings, brief]), "s.h5")
-    study = search(RATES | {"clean.trim": 2}, data="s.h5", test_subjects=["3", "9"], trials=1)
+    study = search(
+        RATES | {"clean.trim": 2, "encoder": "none"}, data="s.h5", test_subjects=["3", "9"], trials=1
+    )
     again = har_dl.train("study/best.yaml")
     assert again.scores.accuracy == study.test["accuracy"] and "Left out subject 9" in again.warnings[0]

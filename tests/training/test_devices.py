@@ -11,7 +11,7 @@ from har_dl.devices import choose_device
 from har_dl.models.registry import build_network, input_needs
 from har_dl.training.module import ClassifierModule
 from har_dl.training.runtime import choose_precision
-from tests.generated import QUICK, VARIANTS, people, session
+from tests.generated import NETWORK_ALONE, QUICK, VARIANTS, people, session
 
 
 def on_device(name, device):
@@ -60,7 +60,9 @@ def test_no_step_waits_for_the_gpu(name):
 @pytest.mark.cuda
 @pytest.mark.parametrize("precision", ["auto", "16", "32"])
 def test_a_model_trained_on_the_gpu_predicts_the_same_on_the_cpu(precision):
-    run = har_dl.train(QUICK | {"training.precision": precision}, data=people(), device="cuda", epochs=25)
+    run = har_dl.train(
+        NETWORK_ALONE | {"training.precision": precision}, data=people(), device="cuda", epochs=25
+    )
     assert run.scores.accuracy > 0.9
     on_cpu = Recognizer.load(run.folder, "cpu").predict(session("9"))
     np.testing.assert_allclose(

@@ -19,14 +19,14 @@ from har_dl.training.epoch_loop import FitContext
 from har_dl.training.fit_and_refit import fit
 from har_dl.training.module import ClassifierModule
 from har_dl.training.recipes import one_cycle
-from tests.generated import QUICK, people, session
+from tests.generated import NETWORK_ALONE, people, session
 
 VALIDATION = Dataset([session("9")])
 NOBODY = Dataset([])
 
 
 def quick_fit(settings=None, validation=VALIDATION, **how):
-    return fit(people(3), validation, load_config(QUICK, settings), FitContext(**how))
+    return fit(people(3), validation, load_config(NETWORK_ALONE, settings), FitContext(**how))
 
 
 def same_weights(first, second):
@@ -70,7 +70,7 @@ def test_the_refit_goes_on_from_the_fit_unless_validation_brings_a_class():
     assert len(result.refit_history) == 2
     assert result.refit_history[0]["train/loss"] < result.history[2]["train/loss"]
     assert result.recognizer.card.provenance.subjects[-1] == VALIDATION.subjects[-1]
-    narrow = fit(people(2, activities=["rest", "walk"]), VALIDATION, load_config(QUICK))
+    narrow = fit(people(2, activities=["rest", "walk"]), VALIDATION, load_config(NETWORK_ALONE))
     assert (len(narrow.refit_history), len(narrow.recognizer.classes)) == (2, 3)
 
 
@@ -110,7 +110,7 @@ def test_a_compiled_network_learns_what_the_plain_one_does(monkeypatch):
 def test_a_refit_from_scratch_is_a_fit_on_training_and_validation_subjects_together():
     refitted = quick_fit({"training.refit_from": "scratch"})
     everyone = Dataset([*people(3).recordings, *VALIDATION.recordings])
-    direct = fit(everyone, NOBODY, load_config(QUICK, {"epochs": len(refitted.history)}))
+    direct = fit(everyone, NOBODY, load_config(NETWORK_ALONE, {"epochs": len(refitted.history)}))
     assert same_weights(refitted, direct)
     assert not same_weights(refitted, quick_fit({"training.refit": False}))
 

@@ -14,7 +14,7 @@ from har_dl.loading.batches import Batches
 from har_dl.loading.resident import DeviceWindows
 from har_dl.training.distributed import World
 from tests import networks
-from tests.generated import QUICK, people
+from tests.generated import NETWORK_ALONE, QUICK, people
 from tests.processes import ENVIRONMENT, result_of, started
 
 # Every sample has a value of its own, so a window's first value tells which window it is.
@@ -91,4 +91,6 @@ def test_each_rank_takes_its_own_gpu(monkeypatch):
 @pytest.mark.cuda
 @pytest.mark.skipif(torch.cuda.device_count() < 2, reason="needs two CUDA devices")
 def test_two_gpus_train_one_model():
-    assert har_dl.train(QUICK, data=people(), device="cuda", devices=2, epochs=30).scores.accuracy > 0.9
+    assert (
+        har_dl.train(NETWORK_ALONE, data=people(), device="cuda", devices=2, epochs=30).scores.accuracy > 0.9
+    )

@@ -61,4 +61,5 @@ def test_a_networks_own_recipe_yields_to_the_users_settings():
 def test_a_few_cut_windows_are_enough_steps_to_learn_from():
     cut = [session(n, [activity], seconds=2).streams["acc"].values for n in range(8) for activity in TEMPO]
     dataset = har_dl.from_arrays(cut, labels=list(TEMPO) * 8, rate=50, channels=["ax", "ay", "az"])
-    assert har_dl.train(data=dataset, epochs=4, settings={"model.width": 8}).scores.accuracy == 1
+    settings = {"model.width": 8, "encoder": "none"}
+    assert har_dl.train(data=dataset, epochs=4, settings=settings).scores.accuracy == 1

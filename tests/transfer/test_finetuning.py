@@ -17,7 +17,7 @@ from har_dl.transfer.heads import HEADS
 from har_dl.transfer.shots import ShotPool
 from har_dl.windowing.inputs import derive_inputs
 from har_dl.windowing.streams import flatten
-from tests.generated import QUICK, VARIANTS, people, session
+from tests.generated import NETWORK_ALONE, VARIANTS, people, session
 
 
 def relabelled(recording, **names):
@@ -163,7 +163,7 @@ def test_bad_input_is_named_and_leaves_nothing(trained, tmp_path, recording, how
 
 def test_crossval_measures_what_finetune_gives_each_held_out_person():
     dataset = Dataset([*people(3).recordings, brisk("4")])
-    run = har_dl.crossval(QUICK | {"personalize.shots": "1,5,10"}, data=dataset, folds=2)
+    run = har_dl.crossval(NETWORK_ALONE | {"personalize.shots": "1,5,10"}, data=dataset, folds=2)
     assert [(point["shots"], len(point["per_subject"])) for point in run.personalization] == [
         (1, 4),
         (5, 4),
