@@ -7,6 +7,8 @@ imported on first use, so that reading and inspecting data never waits for torch
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
+from har_dl.startup import quick_imports as _quick_imports
+
 if TYPE_CHECKING:
     from har_dl.catalog import available as available
     from har_dl.classical.cascade import CascadeClassifier as CascadeClassifier
@@ -99,7 +101,8 @@ if not TYPE_CHECKING:
             return metadata.version("har-dl")
         if name not in _HOMES:
             raise AttributeError(f"module 'har_dl' has no attribute '{name}'")
-        return getattr(import_module(f"har_dl.{_HOMES[name]}"), name)
+        with _quick_imports():
+            return getattr(import_module(f"har_dl.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

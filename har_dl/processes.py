@@ -20,6 +20,7 @@ import cloudpickle
 
 from har_dl.files import WriteError, explaining_a_full_disk
 from har_dl.messages import HarError, command_line, log
+from har_dl.startup import own_the_process, quick_imports
 
 _SECONDS_TO_STOP = 20
 _POLL_SECONDS = 0.1
@@ -161,7 +162,9 @@ def serve() -> None:
     log.propagate = False
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        task = pickle.load(sys.stdin.buffer)
+        own_the_process()
+        with quick_imports():
+            task = pickle.load(sys.stdin.buffer)
         threading.Thread(target=end_with_the_parent, daemon=True).start()
         with explaining_a_full_disk("a temporary file"):
             task()

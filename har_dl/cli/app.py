@@ -11,6 +11,7 @@ import har_dl
 from har_dl.cli import data_commands, saved_model_commands, terminal, training_commands
 from har_dl.cli.reading_flags import with_reading_flags
 from har_dl.messages import HarError, command_line, log
+from har_dl.startup import own_the_process
 
 app = typer.Typer(
     help="Train human activity recognition models from phone and wearable sensors.",
@@ -53,6 +54,8 @@ def _common(
 
 @command_line()
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        own_the_process()
     handler, level = terminal.MessageHandler(), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn import metrics
 
 from har_dl.messages import natural_order
 from har_dl.results.predictions import Predictions
@@ -53,15 +52,18 @@ class Scores:
 
 
 def compute_scores(predictions: Predictions) -> Scores:
+    """As scikit-learn defines them. Importing it would take a short command longer than its scoring."""
     truth, predicted, probabilities = predictions.truth, predictions.predicted, predictions.probabilities
-    every, present = np.arange(len(predictions.classes)), np.unique(truth)
-    precision, recall, f1, support = metrics.precision_recall_fscore_support(
-        truth, predicted, labels=every, zero_division=0
-    )
+    confusion, present = _confusion(truth, predicted, len(predictions.classes)), np.unique(truth)
+    hits, support, called = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)
+    precision, recall, f1 = hits / np.maximum(called, 1), hits / np.maximum(support, 1), _f1(confusion)
     kappa = roc_auc = None
     if len(present) > 1:
-        kappa = float(metrics.cohen_kappa_score(truth, predicted))
-        roc_auc = float(np.mean([metrics.roc_auc_score(truth == c, probabilities[:, c]) for c in present]))
+        by_chance = (support / len(truth)) @ called
+        kappa = float((hits.sum() - by_chance) / (len(truth) - by_chance))
+        roc_auc = float(np.mean([_roc_auc(truth == c, probabilities[:, c]) for c in present]))
+    least = np.finfo(probabilities.dtype).eps
+    of_the_truth = probabilities[np.arange(len(truth)), truth].clip(least, 1 - least)
     subjects = sorted(set(predictions.subjects) - {None}, key=natural_order)
     rows_of = {name: predictions.subjects == name for name in subjects}
     return Scores(
@@ -69,7 +71,7 @@ def compute_scores(predictions: Predictions) -> Scores:
         macro_f1=float(f1[present].mean()),
         weighted_f1=float(np.average(f1, weights=support)),
         kappa=kappa,
-        log_loss=float(metrics.log_loss(truth, probabilities, labels=every)),
+        log_loss=float(-np.log(of_the_truth, dtype=np.float64).mean()),
         roc_auc=roc_auc,
         windows=len(truth),
         per_class={
@@ -77,10 +79,25 @@ def compute_scores(predictions: Predictions) -> Scores:
             for c, name in enumerate(predictions.classes)
         },
         per_subject={name: brief_scores(truth[rows], predicted[rows]) for name, rows in rows_of.items()},
-        confusion=metrics.confusion_matrix(truth, predicted, labels=every).tolist(),
+        confusion=confusion.tolist(),
     )
 
 
 def brief_scores(truth: NDArray[np.int64], predicted: NDArray[np.int64]) -> SubjectScores:
-    macro_f1 = metrics.f1_score(truth, predicted, labels=np.unique(truth), average="macro", zero_division=0)
-    return SubjectScores(float(np.mean(truth == predicted)), float(macro_f1), len(truth))
+    f1 = _f1(_confusion(truth, predicted, int(max(truth.max(), predicted.max())) + 1))
+    return SubjectScores(float(np.mean(truth == predicted)), float(f1[np.unique(truth)].mean()), len(truth))
+
+
+def _confusion(truth: NDArray[np.int64], predicted: NDArray[np.int64], classes: int) -> NDArray[np.int64]:
+    return np.bincount(truth * classes + predicted, minlength=classes**2).reshape(classes, classes)
+
+
+def _f1(confusion: NDArray[np.int64]) -> NDArray[np.float64]:
+    return 2 * confusion.diagonal() / np.maximum(confusion.sum(axis=0) + confusion.sum(axis=1), 1)
+
+
+def _roc_auc(positive: NDArray[np.bool_], scores: NDArray[np.floating]) -> float:
+    """The chance that a positive outscores a negative, where a tie counts half."""
+    negatives, positives = np.sort(scores[~positive]), scores[positive]
+    beaten = np.searchsorted(negatives, positives, "left") + np.searchsorted(negatives, positives, "right")
+    return float(beaten.mean() / (2 * len(negatives)))

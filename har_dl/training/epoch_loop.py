@@ -3,7 +3,9 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
@@ -19,6 +21,7 @@ from har_dl.messages import HarError, counted, log
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network
 from har_dl.results.fit import History
+from har_dl.training.checkpoint_timer import CheckpointTimer
 from har_dl.training.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.distributed import SINGLE_PROCESS, World
@@ -125,7 +128,8 @@ def run_epochs(
             trainer = build_trainer(config, world, validates, callbacks, [*hooks.loggers, *ours])
             if prepare and not saved:
                 prepare(module)
-            run_trainer(trainer, module.train(), data)
+            with epochs.timer.saving_when_stopped() if epochs.timer else nullcontext():
+                run_trainer(trainer, module.train(), data)
     if epochs.stopping.weights and not keep_last:
         module.network.load_state_dict(epochs.stopping.weights)
     if file:
@@ -151,7 +155,9 @@ class _Epochs(CheckpointCallback):
         saved: Checkpoint | None,
     ) -> None:
         self._module, self._data, self._config, self._context = module, data, config, context
-        self._hooks, self._file, self._saved = hooks, file, saved
+        self._hooks, self._saved = hooks, saved
+        # Ranks are killed when one of them fails, with no chance to write.
+        self.timer = file and CheckpointTimer(partial(write_checkpoint, file), context.world.size > 1)
         self.stopping = EarlyStopping(config.training.patience)
         shows = context.progress and context.world.is_rank_zero and not hooks.has_progress_bar
         self.bar = ProgressReport(name, config.epochs) if shows else None
@@ -188,13 +194,13 @@ class _Epochs(CheckpointCallback):
             self.board.log_epoch(module.history[-1])
         if self.stopping.should_stop(module.history, module.network):
             trainer.should_stop = True
-        if self._file and not trainer.should_stop and len(module.history) < self._config.epochs:
+        if self.timer and not trainer.should_stop and len(module.history) < self._config.epochs:
             checkpoint = self.result()
             checkpoint["best_weights"] = self.stopping.weights
             checkpoint["optimizer"] = trainer.optimizers[0].state_dict()["state"]
             checkpoint["precision"] = trainer.precision_plugin.state_dict()
             checkpoint["callbacks"] = self._hooks.states()
-            write_checkpoint(self._file, checkpoint)
+            self.timer.offer(checkpoint)
         if self.bar:
             self.bar.show(module.history[-1])
         if self._context.watch:

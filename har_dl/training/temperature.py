@@ -2,10 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax
 
-_LOG_BOUNDS = (np.log(0.2), np.log(10.0))
+_BOUNDS = (0.2, 10.0)
+_HALVINGS = 24
 
 
 def fit_temperature(logits: NDArray[np.floating], labels: NDArray[np.int64]) -> float:
@@ -13,9 +12,14 @@ def fit_temperature(logits: NDArray[np.floating], labels: NDArray[np.int64]) -> 
         return 1.0
     # As in Platt scaling: n windows without an error do not show that there never is one.
     doubt = 1 / (len(labels) + 2)
+    below_top = logits.astype(np.float64) - logits.max(axis=1, keepdims=True)
+    wanted = (1 - doubt) * below_top[np.arange(len(labels)), labels].mean() + doubt * below_top.mean()
 
-    def loss(log_temperature: float) -> float:
-        logs = log_softmax(logits.astype(np.float64) / np.exp(log_temperature), axis=1)
-        return -float((1 - doubt) * logs[np.arange(len(labels)), labels].mean() + doubt * logs.mean())
-
-    return round(float(np.exp(minimize_scalar(loss, bounds=_LOG_BOUNDS, method="bounded").x)), 4)
+    # The cross-entropy is least where the expected logit is the wanted one, and heat only lowers the former.
+    low, high = _BOUNDS
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        odds = np.exp(below_top / middle)
+        expected = ((odds * below_top).sum(axis=1) / odds.sum(axis=1)).mean()
+        low, high = (middle, high) if expected >= wanted else (low, middle)
+    return round((low + high) / 2, 4)

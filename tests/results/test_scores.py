@@ -1,8 +1,11 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn import metrics
 from torchmetrics.functional import classification as reference
 
 from har_dl.results.predictions import Predictions, pooled
@@ -48,3 +51,17 @@ def test_folds_with_different_classes_pool_by_name():
     both = pooled([predictions("ac", [[0.25, 0.75]], [1]), predictions("bc", [[0.5, 0.5]], [0])])
     assert both.classes == ("a", "b", "c")
     assert (both.probabilities.tolist(), both.truth.tolist()) == ([[0.25, 0, 0.75], [0, 0.5, 0.5]], [2, 1])
+
+
+@given(st.integers(3, 6), st.integers(0, 999))
+def test_scores_equal_scikit_learns_with_ties_zeros_and_an_absent_class(classes, seed):
+    rng = np.random.default_rng(seed)
+    truth = np.concatenate([[0, 1], rng.integers(classes - 1, size=20)])
+    given = predictions("abcdef"[:classes], rng.multinomial(4, [1 / classes] * classes, 22) / 4, truth)
+    scores, pair, every = compute_scores(given), (truth, given.predicted), range(classes)
+    per_class = metrics.precision_recall_fscore_support(*pair, labels=every, zero_division=0)
+    np.testing.assert_allclose([astuple(each) for each in scores.per_class.values()], np.transpose(per_class))
+    areas = [metrics.roc_auc_score(truth == c, given.probabilities[:, c]) for c in np.unique(truth)]
+    assert scores.roc_auc == pytest.approx(np.mean(areas))
+    assert scores.kappa == pytest.approx(metrics.cohen_kappa_score(*pair))
+    assert scores.log_loss == pytest.approx(metrics.log_loss(truth, given.probabilities, labels=every))

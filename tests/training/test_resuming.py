@@ -31,11 +31,13 @@ def interrupt(monkeypatch):
         limit[0] = count
         return written
 
+    monkeypatch.setenv("HAR_DL_CHECKPOINT_SECONDS", "0")
     monkeypatch.setattr(epoch_loop, "write_checkpoint", write_then_stop)
     return arm
 
 
-def test_a_killed_training_resumes_to_the_weights_of_an_uninterrupted_one(tmp_path):
+def test_a_killed_training_resumes_to_the_weights_of_an_uninterrupted_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("HAR_DL_CHECKPOINT_SECONDS", "0")
     har_dl.write_store(people(4), "s.h5")
     Path("c.yaml").write_text(
         yaml.safe_dump(QUICK | {"model.name": f"{networks.__file__}:Stalling", "epochs": 5})
