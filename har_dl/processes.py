@@ -18,6 +18,7 @@ from contextlib import contextmanager, suppress
 
 import cloudpickle
 
+from har_dl.cores import usable_cores
 from har_dl.files import WriteError, explaining_a_full_disk
 from har_dl.messages import HarError, command_line, log
 from har_dl.startup import own_the_process, quick_imports
@@ -31,14 +32,14 @@ _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import har_dl
 class Child:
     """Runs `task`, which travels through a pipe: other users can read a command line."""
 
-    def __init__(self, task: Callable[[], object], siblings: int) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    def __init__(self, task: Callable[[], object], siblings: int, threads: int | None = None) -> None:
+        threads = threads or max(1, usable_cores() // siblings)
         self.error: str | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-c", _START, json.dumps(sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={"OMP_NUM_THREADS": str(max(1, cores // siblings)), **os.environ},
+            env={"OMP_NUM_THREADS": str(threads), **os.environ},
             # Ctrl-C is for the parent alone, which then stops its children in order.
             start_new_session=True,
         )

@@ -7,6 +7,7 @@ A data set that is given no path is downloaded. Exits with 1 if a target is miss
 """
 
 import argparse
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -45,6 +46,7 @@ def main() -> None:
     if strange := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(strange)}")
     torch.set_num_threads(arguments.threads)
+    os.environ["OMP_NUM_THREADS"] = str(arguments.threads)  # or har_dl would choose the threads and workers
     print(
         f"torch {torch.__version__} on {arguments.device}, {arguments.threads} threads. Median "
         "(lowest to highest)."

@@ -7,6 +7,7 @@ import torch
 from hypothesis import HealthCheck, settings
 
 import har_dl
+from har_dl import cores
 from tests.generated import QUICK, VARIANTS, people
 
 settings.register_profile(
@@ -18,6 +19,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Tests compare runs bit for bit, so the number of threads must not follow the machine's load.
+cores._others_may_run = lambda: False
 
 
 def pytest_runtest_setup(item):

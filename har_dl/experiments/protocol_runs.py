@@ -10,10 +10,12 @@ from typing import Any
 from har_dl.experiments import run_folder
 from har_dl.experiments.chance import warn_if_at_chance
 from har_dl.experiments.ddp_launch import fit_split
+from har_dl.experiments.fold_workers import Outcome, run_side_by_side
 from har_dl.experiments.identity import code_that_matters, data_digest, settings_that_matter
 from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_known, predict_labelled
+from har_dl.experiments.worker_count import choose_workers
 from har_dl.files import read_json, write_json
 from har_dl.health.pretraining_overlap import marked, overlap
 from har_dl.messages import listing, log
@@ -28,8 +30,9 @@ from har_dl.results.scores import compute_scores
 from har_dl.splits.parts import Split
 from har_dl.splits.protocols import PROTOCOLS
 from har_dl.training.epoch_loop import FitContext
+from har_dl.training.threads import fitting_threads, threads_are_stated
 
-_FINISHED = "finished.json"
+_FINISHED, _THREADS = "finished.json", "threads.json"
 
 # Chooses a fold's settings without its test data, and may keep its files in the fold's folder.
 Chooser = Callable[[Plan, Split, Path], dict[str, Any]]
@@ -54,19 +57,10 @@ def run_plan(
             )
             claim = partial(_claimed_folder, plan, *kind)
             folder = world.from_rank_zero(lambda: stack.enter_context(claim()))
-        folds, parts, seen = [], [], []
-        for number, split in enumerate(plan.splits, start=1):
-            if command != "train":
-                log.info(f"Fold {number} of {len(plan.splits)}")
-            fold_plan = plan.of_split(split)
-            home, fold_context = _place_of_fold(folder, number, command, context)
-            chosen = choose(fold_plan, split, home) if choose and home else {}
-            fold, predictions = _run_fold(fold_plan, split, chosen, home, fold_context, test)
-            folds.append(fold)
-            if predictions:
-                parts.append(predictions)
-                seen += overlap(fold_plan.part(split, "test"), fold.fit.recognizer.card.pretraining_data).seen
-        predictions, seen = pooled(parts) if test else None, list(dict.fromkeys(seen))
+        outcomes = _run_folds(plan, command, folder, context, choose, test)
+        folds = [each.fold for each in outcomes]
+        predictions = pooled([each.predictions for each in outcomes if each.predictions]) if test else None
+        seen = list(dict.fromkeys(name for each in outcomes for name in each.seen_by_encoder))
         run = Run(
             command=command,
             model_name=listing(dict.fromkeys(fold.fit.recognizer.card.model.name for fold in folds)),
@@ -91,6 +85,40 @@ def run_plan(
         if folder and world.is_rank_zero:
             run_folder.write_results(run, folder)
     return run
+
+
+def _run_folds(
+    plan: Plan, command: str, folder: Path | None, context: FitContext, choose: Chooser | None, test: bool
+) -> list[Outcome]:
+    work, stated = partial(_outcome_of, command, folder, choose, test), threads_are_stated()
+    record = folder / run_folder.RESUME_NAME / _THREADS if folder and context.world.is_rank_zero else None
+    with fitting_threads(context.world.device(plan.config.device), record):
+        # Where each fold runs a search, the workers are the search's.
+        if folder and not choose and (workers := choose_workers(plan, context, stated)).processes > 1:
+            return run_side_by_side(plan, work, context, workers)
+        return [work(plan, number, context) for number in range(1, len(plan.splits) + 1)]
+
+
+def _outcome_of(
+    command: str,
+    folder: Path | None,
+    choose: Chooser | None,
+    test: bool,
+    plan: Plan,
+    number: int,
+    context: FitContext,
+) -> Outcome:
+    if command != "train":
+        log.info(f"Fold {number} of {len(plan.splits)}")
+    split = plan.splits[number - 1]
+    plan = plan.of_split(split)
+    home, context = _place_of_fold(folder, number, command, context)
+    chosen = choose(plan, split, home) if choose and home else {}
+    fold, predictions = _run_fold(plan, split, chosen, home, context, test)
+    if not predictions:
+        return Outcome(fold, None, [])
+    seen = overlap(plan.part(split, "test"), fold.fit.recognizer.card.pretraining_data).seen
+    return Outcome(fold, predictions, list(seen))
 
 
 def _claimed_folder(plan: Plan, command: str, ranks: int, searches: bool) -> AbstractContextManager[Path]:

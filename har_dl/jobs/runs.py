@@ -194,7 +194,10 @@ def crossval(
         It gets the same scores, and each fold's are kept apart.
     trials : int, optional
         Run a search of this many trials inside each fold. `callbacks` and `logger` do not see the trials.
-    workers, storage : optional
+    workers : int, optional
+        The number of folds that run side by side, each in a process. By default it is the number that is
+        fastest on the CPU, and 1 with `callbacks` or `logger`. With `trials`, it is each search's workers.
+    storage : str, optional
         For those searches, as in `search`.
     format, rate, units, pattern, labels, columns, time_unit, dates, timezone, start : optional
         How to read `data`, as for `har_dl.read`. Whatever is not given is detected.

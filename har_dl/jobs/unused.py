@@ -52,7 +52,10 @@ def _unused(request: Request, config: Config, command: str, test: bool) -> Itera
     if all(map(is_classical, models_of(config))):
         yield _FOR_NETWORKS, "a classical model is fitted at once, without Lightning"
     if torchrun_world().size > 1:
-        yield ["devices"], "torchrun has set the number of processes"
+        yield ["devices", "search.workers"], "torchrun has set the number of processes"
+    searches = config.search.trials or config.search.space
+    if command == "crossval" and config.devices > 1 and not (searches or is_classical(config.model.name)):
+        yield ["search.workers"], "each fold is already shared among several devices"
     if config.test_subjects or config.protocol not in ("holdout", "temporal"):
         yield ["split.test_fraction"], "the test subjects are not drawn by a fraction"
     if config.split.val_subjects:
@@ -76,7 +79,10 @@ def _unused_by_command(request: Request, command: str, test: bool) -> Iterator[t
         return
     yield ["compare."], f"`{command}` runs no comparison"
     if command != "search" and not (config.search.trials or config.search.space):
-        yield ["search."], f"this `{command}` runs no search"
+        idle = [key for key in request.stated if key.startswith("search.")]
+        if command == "crossval" and "search.workers" in idle:
+            idle.remove("search.workers")
+        yield idle, f"this `{command}` runs no search"
     if not test:
         yield ["personalize."], "the test subjects are not scored"
 

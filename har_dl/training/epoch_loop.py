@@ -31,6 +31,7 @@ from har_dl.training.lightning_trainer import EpochBoard, build_trainer, run_tra
 from har_dl.training.module import ResumableModule
 from har_dl.training.progress import ProgressReport
 from har_dl.training.runtime import isolated_fit, seed_torch
+from har_dl.training.threads import fitting_threads
 from har_dl.training.user_hooks import UserHooks
 
 # Told after each epoch of the network, the history so far, and the epoch's seconds.
@@ -112,7 +113,8 @@ def run_epochs(
     saved = world.from_rank_zero(lambda: read_checkpoint(file))
     hooks = UserHooks(context.callbacks, context.logger, context.fold, context.logs and context.logs.parent)
     tf32, quiet = config.training.precision != "32", not hooks.speak_through_lightning
-    with isolated_fit(config.seed, world.device(config.device), tf32, quiet), explaining_memory_errors():
+    device = world.device(config.device)
+    with isolated_fit(config.seed, device, tf32, quiet), fitting_threads(device), explaining_memory_errors():
         module = build()
         if saved:
             module.network.load_state_dict(saved["weights"])

@@ -16,6 +16,7 @@ from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.finishing import build_recognizer
+from har_dl.training.threads import fitting_threads
 from har_dl.windowing.streams import ColumnCache, flatten
 from har_dl.windowing.windows import Windows, labelled_windows
 
@@ -43,7 +44,8 @@ def fit(
     context = context or FitContext()
     both = both or replace(train, recordings=[*train.recordings, *validation.recordings])
     fit_model = _fit_classical if is_classical(config.model.name) else _fit_network
-    return fit_model(train, validation, both, config, context)
+    with fitting_threads(context.world.device(config.device)):
+        return fit_model(train, validation, both, config, context)
 
 
 def _fit_classical(

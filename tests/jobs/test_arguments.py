@@ -97,8 +97,8 @@ def test_whatever_has_no_effect_draws_a_warning():
 def test_the_command_line_names_the_flag_that_has_no_effect(capsys):
     har_dl.write_store(SMALL, "s.h5")
     with pytest.raises(SystemExit):
-        main(["crossval", "--data", "s.h5", "--model", "lda", "--folds", "2", "--workers", "2"])
-    assert "runs no search: --workers." in capsys.readouterr().err
+        main(["crossval", "--data", "s.h5", "--model", "lda", "--folds", "2", "--storage", "postgresql://x"])
+    assert "runs no search: --storage." in capsys.readouterr().err
 
 
 def test_progress_shows_where_the_log_has_no_handler(monkeypatch, capsys):
