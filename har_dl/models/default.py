@@ -46,7 +46,7 @@ class DefaultNetwork(Network):
         self.trunks = nn.ModuleList()
         features = 0
         for names in self.groups:
-            trunk = _Trunk(sum(shapes[name][1] for name in names), width, depth, kernel)
+            trunk = Trunk(sum(shapes[name][1] for name in names), width, depth, kernel)
             self.trunks.append(trunk)
             features += trunk.features
         self.dropout = nn.Dropout(dropout)
@@ -57,17 +57,20 @@ class DefaultNetwork(Network):
         return self.dropout(torch.cat(parts, dim=1))
 
 
-class _Trunk(nn.Module):
-    def __init__(self, channels: int, width: int, depth: int, kernel: int) -> None:
+class Trunk(nn.Module):
+    """With several `members`, each has its own share of every layer's channels."""
+
+    def __init__(self, channels: int, width: int, depth: int, kernel: int, members: int = 1) -> None:
         super().__init__()
         layers: list[nn.Module] = []
         inputs = 2 * channels
         for layer in range(depth):
             last = layer == depth - 1
-            outputs = 2 * width if last else width if layer == 0 else 3 * width // 2
+            outputs = members * (2 * width if last else width if layer == 0 else 3 * width // 2)
+            groups = members if layer else 1  # all members read the same signal
             stride, padding = (1, 1 if last else 2), (0, kernel // 2)
             layers += [
-                nn.Conv2d(inputs, outputs, (1, kernel), stride, padding, bias=False),
+                nn.Conv2d(inputs, outputs, (1, kernel), stride, padding, groups=groups, bias=False),
                 nn.BatchNorm2d(outputs),
                 nn.ReLU(inplace=True),
             ]
@@ -76,9 +79,12 @@ class _Trunk(nn.Module):
         self.features = inputs + 2 * channels
 
     def forward(self, signal: Tensor) -> Tensor:
+        return torch.cat(self.parts(signal), dim=1)
+
+    def parts(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         mean = signal.mean(dim=1, keepdim=True)
         centred = signal - mean
         deviation = centred.square().mean(dim=1, keepdim=True).sqrt() + _DEVIATION_FLOOR
         both = torch.cat([signal, centred / deviation], dim=2)
         pooled = self.layers(as_image(both)).mean(dim=(2, 3))
-        return torch.cat([pooled, mean[:, 0], deviation[:, 0].log()], dim=1)
+        return pooled, mean[:, 0], deviation[:, 0].log()

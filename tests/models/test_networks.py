@@ -93,5 +93,6 @@ def test_an_ensemble_is_the_mean_of_members_that_learn_apart():
     members = network.member_logits(batch)
     torch.testing.assert_close(members.mean(dim=0), network(batch))
     members[1].sum().backward()
-    moved = [bool(trunk.layers[0].weight.grad.any()) for trunk in network.trunks]
+    gradients = [trunk.layers[0].weight.grad.chunk(3) for trunk in network.trunks]
+    moved = [bool(trunk[member].any()) for member in range(3) for trunk in gradients]
     assert moved == [False, False, True, True, False, False]
