@@ -131,6 +131,7 @@ class TrainingConfig(Section):
     precision: Literal["auto", "32", "bf16", "16"] = "auto"
     deterministic: bool = False
     compile: bool = False
+    cuda_graph: bool = False
 
     @model_validator(mode="before")
     @classmethod

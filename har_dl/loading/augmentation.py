@@ -58,11 +58,9 @@ class Augmenter:
                     transforms[sensor.name] = matrices if len(sensor.channels) == 3 else gains
         return transforms
 
-    def transformed(
-        self, batch: dict[str, Tensor], transforms: dict[str, Tensor], rows: slice
-    ) -> dict[str, Tensor]:
+    def transformed(self, batch: dict[str, Tensor], transforms: dict[str, Tensor]) -> dict[str, Tensor]:
         return batch | {
-            name: batch[name] @ transform[rows] if transform.shape[1] == 3 else batch[name] * transform[rows]
+            name: batch[name] @ transform if transform.shape[1] == 3 else batch[name] * transform
             for name, transform in transforms.items()
         }
 

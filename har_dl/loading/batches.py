@@ -14,6 +14,8 @@ from har_dl.loading.augmentation import Augmenter
 from har_dl.loading.normalization import Normalizer
 from har_dl.loading.resident import DeviceWindows
 
+Signals = dict[str, Tensor]
+
 
 class Batch(NamedTuple):
     """`inputs` maps each sensor to `[batch, time, channels]`; `labels` is `[batch]`."""
@@ -61,29 +63,45 @@ class Batches:
     def __iter__(self) -> Iterator[Batch]:
         if not self.count:
             return
-        windows, augmenter, epoch = self.windows, self.augmenter, self._epoch()
-        generator = self._generator(epoch)
+        size, generator, prepare = self.batch_size, self.new_generator(), self.preparation()
+        starts, labels, transforms = self.draw(self._epoch(), generator)
+        batches = zip(self.windows.fetch(starts, size), labels.split(size), strict=True)
+        for first, (inputs, own_labels) in zip(itertools.count(0, size), batches):
+            own_transforms = {name: each[first : first + size] for name, each in transforms.items()}
+            yield Batch(prepare(inputs, own_transforms, generator), own_labels)
+
+    def new_generator(self) -> torch.Generator:
+        device = self.windows.device
+        return torch.Generator("cpu" if device.type == "meta" else device)
+
+    def draw(self, epoch: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Signals]:
+        """Seed `generator` for the epoch, and give its windows' starts, labels and transforms, in order."""
+        windows, augmenter = self.windows, self.augmenter
+        generator.manual_seed(int(np.random.SeedSequence([self.seed, epoch, self.rank]).generate_state(1)[0]))
         starts, labels = windows.starts, windows.labels
         if augmenter:
             starts = augmenter.shift(starts, windows.earliest, windows.latest, generator)
-        size = self.batch_size
         if self.shuffle:
-            order = self._shuffled(epoch, generator)[: len(self) * size]
+            order = self._shuffled(epoch, generator)[: len(self) * self.batch_size]
             starts, labels = starts.index_select(0, order), labels.index_select(0, order)
         else:
             starts, labels = starts[self.rank :: self.ranks], labels[self.rank :: self.ranks]
         # Drawn for the whole pass, because a batch's time goes into launching its small operations.
-        transforms = augmenter.draw_transforms(len(starts), generator) if augmenter else {}
-        normalized = self.normalizer and self.normalizer.tiled(windows.lengths)
-        batches = zip(windows.fetch(starts, size), labels.split(size), strict=True)
-        for number, (inputs, own_labels) in enumerate(batches):
+        return starts, labels, augmenter.draw_transforms(len(starts), generator) if augmenter else {}
+
+    def preparation(self) -> Callable[[Signals, Signals, torch.Generator], Signals]:
+        """What makes a network's inputs from gathered windows and their transforms."""
+        augmenter = self.augmenter
+        normalized = self.normalizer and self.normalizer.tiled(self.windows.lengths)
+
+        def prepare(inputs: Signals, transforms: Signals, generator: torch.Generator) -> Signals:
             if augmenter:
-                inputs = augmenter.transformed(inputs, transforms, slice(number * size, (number + 1) * size))
+                inputs = augmenter.transformed(inputs, transforms)
             if normalized:
                 inputs = normalized(inputs)
-            if augmenter:
-                inputs = augmenter.add_noise(inputs, generator)
-            yield Batch(inputs, own_labels)
+            return augmenter.add_noise(inputs, generator) if augmenter else inputs
+
+        return prepare
 
     def _shuffled(self, epoch: int, generator: torch.Generator) -> Tensor:
         if self.ranks == 1:
@@ -91,10 +109,3 @@ class Batches:
         # On the host: the ranks must agree on the order, and two kinds of GPU need not.
         order = np.random.default_rng([self.seed, epoch]).permutation(len(self.windows))
         return torch.from_numpy(order[self.rank :: self.ranks]).to(self.windows.device)
-
-    def _generator(self, epoch: int) -> torch.Generator:
-        device = self.windows.device
-        generator = torch.Generator("cpu" if device.type == "meta" else device)
-        return generator.manual_seed(
-            int(np.random.SeedSequence([self.seed, epoch, self.rank]).generate_state(1)[0])
-        )

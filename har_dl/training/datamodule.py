@@ -12,7 +12,7 @@ from har_dl.data.dataset import Dataset
 from har_dl.files import StrPath
 from har_dl.loading.batches import Batches
 from har_dl.loading.normalization import Normalizer
-from har_dl.loading.resident import DeviceWindows, place
+from har_dl.loading.resident import DeviceWindows, HostWindows, place
 from har_dl.loading.training_windows import training_windows
 from har_dl.loading.wearing import loose_placements
 from har_dl.messages import HarError, listing, log
@@ -119,6 +119,11 @@ class WindowDataModule(LightningDataModule):
     def seen(self) -> Dataset:
         """The training and the validation data, which a model's card names."""
         return joined(self._seen)
+
+    @property
+    def trains_from_the_device(self) -> bool:
+        """Whether the training windows are on the device, and need not be fetched from the host."""
+        return not isinstance(self._on_device(self.train_windows), HostWindows)
 
     def to(self, device: torch.device | str) -> "WindowDataModule":
         """Choose the device by hand, for use without a Trainer.

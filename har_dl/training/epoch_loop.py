@@ -18,6 +18,7 @@ from lightning.pytorch.loggers.logger import DummyLogger
 from har_dl.config import Config
 from har_dl.devices import explaining_memory_errors
 from har_dl.messages import HarError, counted, log
+from har_dl.models.ensemble import Ensemble
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network
 from har_dl.results.fit import History
@@ -31,6 +32,7 @@ from har_dl.training.lightning_trainer import EpochBoard, build_trainer, run_tra
 from har_dl.training.module import ResumableModule
 from har_dl.training.progress import ProgressReport
 from har_dl.training.runtime import isolated_fit, seed_torch
+from har_dl.training.static_module import module_for
 from har_dl.training.threads import fitting_threads
 from har_dl.training.user_hooks import UserHooks
 
@@ -83,7 +85,7 @@ def train_network(
 
     def build() -> HarModule:
         network = start or build_network(config.model, data.spec.shapes, len(data.classes), data.spec.rates)
-        return HarModule(data, network, _config=config)
+        return module_for(data, network, config, world, context.callbacks)
 
     def prepare(module: HarModule) -> None:
         if start is None:
@@ -179,6 +181,8 @@ class _Epochs(CheckpointCallback):
             return
         self._began -= saved["seconds"]
         self._module.optimizer_state = saved["optimizer"]
+        if isinstance(network := self._module.network, Ensemble):
+            self._module.optimizer_state = network.grouped_optimizer_state(saved["optimizer"])
         self.stopping.weights = saved["best_weights"]
         if saved["precision"]:
             trainer.precision_plugin.load_state_dict(saved["precision"])

@@ -22,7 +22,7 @@ from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.recipes import build_optimizer, one_cycle_of
 
 
-class _Step(NamedTuple):
+class StepResult(NamedTuple):
     losses: Tensor
     predicted: Tensor
     labels: Tensor
@@ -53,7 +53,7 @@ class ClassifierModule(ResumableModule):
         balanced = config.class_weights == "balanced"
         self.register_buffer("class_weights", counts.mean() / counts if balanced else torch.ones_like(counts))
         self._world = SINGLE_PROCESS
-        self._steps: dict[str, list[_Step]] = {"train": [], "val": [], "test": []}
+        self._steps: dict[str, list[StepResult]] = {"train": [], "val": [], "test": []}
         self._scores: dict[str, dict[str, float]] = {}
 
     def forward(self, inputs: Mapping[str, Tensor]) -> Tensor:
@@ -131,12 +131,15 @@ class ClassifierModule(ResumableModule):
         optimizer = build_optimizer(self.network.parameters(), config, self.device, self.optimizer_state)
         if config.schedule != "one-cycle":
             return optimizer
-        if not 0 <= (steps := trainer.estimated_stepping_batches) < math.inf:
+        if not 0 <= (steps := self.total_steps()) < math.inf:
             raise HarError(
                 "The one-cycle schedule needs to know how long training lasts. Give the Trainer max_epochs "
                 "or max_steps, or set training.schedule=constant."
             )
         return one_cycle_of(optimizer, trainer.global_step, int(steps))
+
+    def total_steps(self) -> float:
+        return self.trainer.estimated_stepping_batches
 
     def configure_gradient_clipping(
         self,
@@ -147,7 +150,8 @@ class ClassifierModule(ResumableModule):
         if limit := self.config.clip_norm if gradient_clip_val is None else gradient_clip_val:
             self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
 
-    def _step(self, batch: Batch, stage: str) -> Tensor:
+    def scored(self, batch: Batch, stage: str) -> tuple[Tensor, Tensor]:
+        """Each window's loss and predicted class."""
         logits = ((stage == "train" and self._compiled) or self.network.member_logits)(batch.inputs)
         if logits.ndim == 2:
             losses = self._losses(logits, batch.labels)
@@ -157,8 +161,12 @@ class ClassifierModule(ResumableModule):
         # Weighted by window: cross_entropy's own `weight` would also pull the smoothing towards rare classes.
         if self.config.class_weights == "balanced":
             losses = losses * self.class_weights[batch.labels]
+        return losses, logits.argmax(dim=1)
+
+    def _step(self, batch: Batch, stage: str) -> Tensor:
+        losses, predicted = self.scored(batch, stage)
         # torchmetrics' updates wait for the device, so they see the epoch once, at its end.
-        self._steps[stage].append(_Step(losses.detach(), logits.argmax(dim=1), batch.labels))
+        self._steps[stage].append(StepResult(losses.detach(), predicted, batch.labels))
         return losses.mean()
 
     def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:

@@ -24,7 +24,7 @@ _TRAINER_KEYS = (
     "devices",
     *(
         f"training.{key}"
-        for key in ("steps", "patience", "refit", "refit_from", "precision", "deterministic")
+        for key in ("steps", "patience", "refit", "refit_from", "precision", "deterministic", "cuda_graph")
     ),
 )
 _APPLIED = ("data", "model", "encoder", "seed", "clean", "window", "sensors", "augment", "training")

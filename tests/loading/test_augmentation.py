@@ -30,7 +30,8 @@ def augmenter(**settings):
 
 
 def turned_basis(changes, generator):
-    return changes.transformed(BASIS, changes.draw_transforms(2010, generator), slice(10, None))
+    drawn = changes.draw_transforms(2010, generator)
+    return changes.transformed(BASIS, {name: each[10:] for name, each in drawn.items()})
 
 
 @pytest.fixture

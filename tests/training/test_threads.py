@@ -119,7 +119,7 @@ def test_a_run_keeps_its_number_to_its_end_even_if_it_is_resumed(machine, monkey
 def test_crossval_runs_folds_side_by_side_where_that_is_faster(
     machine, monkeypatch, busy, arguments, expected
 ):
-    class Chosen(Exception):  # noqa: N818
+    class Chosen(Exception):
         pass
 
     def stop(workers):
