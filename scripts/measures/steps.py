@@ -57,12 +57,12 @@ def lightning_overhead(bench: Bench) -> None:
         for batch in plain.train_dataloader():
             _step(network, optimizer, *batch)
 
-    # The last epoch writes no checkpoint, and is left out.
+    # The last epoch keeps no state for resuming, and is left out.
     ratios = bench.ratios(
         lambda: statistics.mean(_epoch_times(bench, data, config)[:3]),
         lambda: statistics.mean(bench.seconds(bare) for _ in range(3)),
     )
-    bench.show("an epoch through Lightning: times a bare loop", ratios, most=1.15)
+    bench.show("an epoch through Lightning: times a bare loop", ratios, most=1.08)
 
 
 class _StockConvolutions(nn.Module):
