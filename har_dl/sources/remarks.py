@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,10 @@ Wording = Callable[[str, Amounts], str]
 
 
 class Remarks:
+    """`consulted` has the files that hold no samples, and were read for what they say of others."""
+
     def __init__(self) -> None:
+        self.consulted: set[Path] = set()
         self._notes: dict[str, dict[str, None]] = {}
         self._doubts: dict[str, dict[str, None]] = {}
         self._dropped: dict[str, Counter[str]] = {}

@@ -360,3 +360,14 @@ def test_real_exports_give_their_known_duration_and_first_sample():
             np.testing.assert_allclose(stream.values[0], first, rtol=1e-5, err_msg=name)
             if facts["duration_s"] is not None:
                 assert stream.duration == pytest.approx(facts["duration_s"], abs=2e-6), name
+
+
+@pytest.mark.parametrize(
+    ("app", "used", "unused"),
+    [("Sensor Logger", "Metadata.csv", "Annotation.csv"), ("phyphox", "time.csv", "device.csv")],
+)
+def test_a_side_file_that_is_used_is_not_said_to_be_passed_over(app, used, unused):
+    notes = har_dl.read(write(EXPORTS[app][0])).notes
+    passed = " ".join(note for note in notes if "passed over" in note.lower())
+    assert unused in passed and used not in passed
+    assert any(used in note and "used for" in note for note in notes)

@@ -136,7 +136,7 @@ class TableReader:
         pattern = Pattern(self._stated.pattern) if self._stated.pattern else None
         surveys: list[Surveyed] = []
         passed: list[tuple[Origin, NoSamplesError]] = []
-        unmatched = []
+        unmatched, motionless = [], []
         broken: list[tuple[Origin, Table | None, HarError]] = []
         for origin, opener in tables:
             matched = pattern.read(origin) if pattern else origin
@@ -165,7 +165,9 @@ class TableReader:
             elif surveyed[0].layout.motion:
                 unmatched.append(origin.shown)
             else:
-                self._remarks.note("passed over, with no samples of motion.", origin.shown)
+                motionless.append(origin)
+        for origin in motionless:
+            self._note_motionless(origin)
         suffixes = {each.table.path.suffix.lower() for each in surveys if each.layout.motion}
         for origin, table, fault in broken:
             path = self._paths.get((origin.source, origin.names))
@@ -191,8 +193,14 @@ class TableReader:
             if why.worrying or not origin.names:
                 self._remarks.doubt(f"passed over, as it {why.reason}", origin.shown)
             elif not any(origin is each for each, _ in self._label_tables):
-                self._remarks.note("passed over, with no samples of motion.", origin.shown)
+                self._note_motionless(origin)
         return surveys
+
+    def _note_motionless(self, origin: Origin) -> None:
+        if self._paths.get((origin.source, origin.names)) in self._remarks.consulted:
+            self._remarks.note("used for what it says of the files of samples.", origin.shown)
+        else:
+            self._remarks.note("passed over, with no samples of motion.", origin.shown)
 
     def _usable(self, surveys: list[Surveyed]) -> list[Surveyed]:
         """Beside files of motion, those of places, people or settings are sidecars."""
@@ -203,7 +211,7 @@ class TableReader:
             if not is_sidecar(each):
                 kept.append(each)
             else:
-                self._remarks.note("passed over, with no samples of motion.", each.origin.shown)
+                self._note_motionless(each.origin)
         return kept
 
     def _check_column_names(self, surveys: list[Surveyed]) -> None:

@@ -30,8 +30,10 @@ def _sidecar(path: Path) -> list[dict[str, str]]:
 
 
 def phyphox(app: App, table: Table, remarks: Remarks) -> App | None:
-    events = _sidecar(table.path.parent / "meta" / "time.csv")
-    if len(starts := [each for each in events if each.get("event", "").lower() == "start"]) > 1:
+    events = _sidecar(file := table.path.parent / "meta" / "time.csv")
+    if starts := [each for each in events if each.get("event", "").lower() == "start"]:
+        remarks.consulted.add(file)
+    if len(starts) > 1:
         moments = listing(_short(each.get("experiment time", "")) for each in starts[1:])
         text = (
             f"phyphox was paused at {moments} s. Its clock stops meanwhile, so a window may span the pause."
@@ -54,9 +56,12 @@ def sensor_logger(app: App, table: Table, remarks: Remarks) -> App | None:
     words = vocabulary.words_of(table.path.stem)
     # A JSON export holds its own metadata, which comes as the banner.
     own = {name: text for name, _, text in (line.partition(": ") for line in table.banner) if text}
-    facts = next(iter(_sidecar(table.path.parent / "Metadata.csv")), own if "platform" in own else {})
+    metadata = table.path.parent / "Metadata.csv"
+    facts = next(iter(_sidecar(metadata)), own if "platform" in own else {})
     if "platform" not in facts and "seconds_elapsed" not in map(str.lower, table.head.header):
         return None
+    if "platform" in facts:
+        remarks.consulted.add(metadata)
     apple = facts.get("platform", "").lower() == "ios" and facts.get("standardisation", "").lower() != "true"
     app = replace(app, timezone=zone_name(facts.get("recording timezone", "")))
     if facts and words[:1] in (["watch"], ["wrist"], ["headphone"]):
