@@ -11,7 +11,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 import har_dl
 from har_dl import Dataset, HarError, LiveRecognizer, Recognizer
 from har_dl.classical.registry import ESTIMATORS
-from har_dl.classical.storing import from_bytes
+from har_dl.classical.storing import from_bytes, to_bytes
 from har_dl.experiments import protocol_runs
 from har_dl.models.registry import setting_names
 from tests.generated import people, session, write_uci_har
@@ -112,3 +112,18 @@ def test_the_publishers_features_are_used_when_asked_for(tmp_path):
         {"data": {"source": "uci", "format": "uci-har-features"}, "model.features": "raw"}, model="softmax"
     )
     assert (run.scores.windows, run.scores.accuracy, run.recognizer.pipeline.n_features_in_) == (8, 1, 561)
+
+
+def test_a_model_of_another_scikit_learn_says_so_and_is_refused_if_it_cannot_predict(monkeypatch, caplog):
+    pipeline = make_pipeline(StandardScaler(), KNeighborsClassifier(1)).fit([[0], [1]], [0, 1])
+    from_bytes(to_bytes(pipeline), "m")
+    assert not caplog.text
+    with monkeypatch.context() as later_release:
+        later_release.setattr("sklearn.base.__version__", "9.1.0")
+        alike = to_bytes(pipeline)
+        del pipeline[-1]._fit_method
+        changed = to_bytes(pipeline)
+    assert from_bytes(alike, "m").predict([[0.9]]) == [1]
+    assert "saved with scikit-learn 9.1.0" in caplog.text
+    with pytest.raises(HarError, match=r"does not work with .* pip install scikit-learn==9\.1\.0"):
+        from_bytes(changed, "m")
