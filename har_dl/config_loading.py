@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from har_dl.config import Config, SensorConfig
 from har_dl.files import StrPath
-from har_dl.messages import HarError, listing, log
+from har_dl.messages import HarError, listing, log, shortened
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -27,6 +27,8 @@ _NAMED_KEY = re.compile(
 _SPACE_KEY = re.compile(
     r"(search)\.(space)\.(window\.step|.+?)(?:\.(values|low|high|log|step)|\.(when)\.(.+))?"
 )
+_MOST_VALUES = 1_000_000
+_MOST_PROBLEMS = 20
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -75,7 +77,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not (key.strip() and equals):
-            raise HarError(f"Cannot read --set '{assignment}'. Write it as in --set window.seconds=4.")
+            raise HarError(
+                f"Cannot read --set '{shortened(assignment)}'. Write it as in --set window.seconds=4."
+            )
         settings[key.strip()] = _parse_yaml(text, f"--set {key}")
     return settings
 
@@ -90,8 +94,8 @@ def validated(
         return schema.model_validate(settings)
     except ValidationError as error:
         problems = []
-        for problem in error.errors():
-            key = prefix + ".".join(str(part) for part in problem["loc"])
+        for problem in error.errors()[:_MOST_PROBLEMS]:
+            key = shortened(prefix + ".".join(str(part) for part in problem["loc"]))
             keys = _keys(schema, prefix)
             if key.startswith("sensors."):
                 keys = _keys(SensorConfig, f"sensors.{problem['loc'][1]}.")
@@ -105,7 +109,9 @@ def validated(
             else:
                 named = (name for own, name in (names or {}).items() if f"{key}.".startswith(f"{own}."))
                 what = next(named, f"Config key '{key}'")
-                problems.append(f"{what} cannot be {problem['input']!r}: {problem['msg']}.")
+                problems.append(f"{what} cannot be {shortened(repr(problem['input']))}: {problem['msg']}.")
+        if (more := error.error_count() - _MOST_PROBLEMS) > 0:
+            problems.append(f"And {more:,} more.")
         raise HarError("\n".join(problems)) from None
 
 
@@ -116,6 +122,8 @@ def read_yaml(path: Path) -> Mapping[str, Any]:
     content = _parse_yaml(_as_typed(path), str(path))
     if content is not None and not isinstance(content, dict):
         raise HarError(f"{path} is not a config of `key: value` lines. If it holds data, use --data.")
+    if not content:
+        log.warning(f"The config {path} is empty, so it sets nothing.")
     return content or {}
 
 
@@ -135,12 +143,25 @@ def _as_typed(path: Path) -> str:
 
 def _parse_yaml(text: str, origin: str) -> Any:
     try:
-        return yaml.load(text, _TextLoader)
+        content = yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
-        raise HarError(f"{origin}{line} is not valid YAML: {error.problem}.") from None
+        raise HarError(f"{origin}{line} is not valid YAML: {shortened(str(error.problem))}.") from None
     except yaml.YAMLError:
         raise HarError(f"{origin} is not YAML text in UTF-8. If it holds data, use --data.") from None
+    if _is_vast(content):
+        raise HarError(f"{origin} holds over {_MOST_VALUES:,} values once its aliases are written out.")
+    return content
+
+
+def _is_vast(content: Any) -> bool:
+    """A few lines of aliases can stand for billions of values, or hold themselves."""
+    waiting, count = [content], 0
+    while waiting and count <= _MOST_VALUES:
+        if isinstance(value := waiting.pop(), dict | list):
+            waiting += value.values() if isinstance(value, dict) else value
+            count += len(value)
+    return count > _MOST_VALUES
 
 
 def _merge(settings: dict[str, Any], given: Mapping[str, Any], prefix: str = "") -> None:
@@ -210,7 +231,7 @@ def _keys(schema: type[BaseModel], prefix: str) -> list[str]:
 def _unknown_key(key: str, value: Any, known: list[str]) -> str:
     while isinstance(value, dict) and value:
         inner, value = next(iter(value.items()))
-        key += f".{inner}"
+        key = shortened(f"{key}.{inner}")
 
     def likeness(candidate: str) -> tuple[float, float]:
         # The right name in the wrong section is as common a slip as a typo.

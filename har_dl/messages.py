@@ -14,6 +14,7 @@ log = logging.getLogger("har_dl")
 
 # Not a context variable, because threads relay the messages of child processes.
 _on_command_line = False
+_LONGEST_MESSAGE = 6000
 
 
 class HarError(Exception):
@@ -36,6 +37,9 @@ def worded(message: str) -> str:
 
     Write messages with flags. Every error and every log line passes through here.
     """
+    if len(message) > _LONGEST_MESSAGE:  # it quotes its input, and the remedy is at the end
+        kept = _LONGEST_MESSAGE // 6
+        message = f"{message[:kept]} [{len(message) - 2 * kept:,} characters left out] {message[-kept:]}"
     return wording.for_command_line(message) if _on_command_line else wording.for_python(message)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from har_dl import HarError
 from har_dl.config_loading import load_config, parse_assignments
+from har_dl.messages import log
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 
@@ -81,3 +82,38 @@ def test_shipped_configs_load_and_set_something(path):
 def test_a_config_reads_as_it_looked_in_the_editor(tmp_path, encoding):
     (tmp_path / "c.yaml").write_bytes("data:\r\n\tsource:\u00a0données.csv\r\n".encode(encoding))
     assert load_config(tmp_path / "c.yaml").data.source == ["données.csv"]
+
+
+@pytest.mark.parametrize("text", ["", "# epochs: 3\n"])
+def test_an_empty_config_file_draws_a_warning(text, caplog):
+    Path("c.yaml").write_text(text)
+    assert load_config("c.yaml") == load_config()
+    assert "c.yaml is empty" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "ending"),
+    [
+        ("epochs: " + "x" * 50_000, "integer."),
+        ("? " + "x" * 50_000 + "\n: 1", "Choose from"),
+        ("".join(f"key{n}: 1\n" for n in range(500)), "And 480 more."),
+        (
+            "a: &a [1, 1]\n"
+            + "".join(f"{'a' * (n + 1)}: &{'a' * (n + 1)} [*{'a' * n}, *{'a' * n}]\n" for n in range(1, 20)),
+            "aliases",
+        ),
+    ],
+    ids=["value", "key", "keys", "aliases"],
+)
+def test_a_vast_config_gets_a_short_message(text, ending):
+    Path("c.yaml").write_text(text)
+    with pytest.raises(HarError, match=ending) as error:
+        load_config("c.yaml")
+    assert len(str(error.value)) < 6000
+
+
+def test_no_error_or_warning_echoes_megabytes(caplog):
+    message = f"Cannot read '{'x' * 3_000_000}'. Mend it."
+    log.warning(message)
+    for shown in (str(HarError(message)), caplog.messages[0]):
+        assert len(shown) < 3000 and shown.startswith("Cannot read") and shown.endswith("Mend it.")
