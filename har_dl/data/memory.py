@@ -30,11 +30,15 @@ def stated_bytes(variable: str) -> float | None:
 def fits_in_ram(size: float) -> bool:
     if (stated := stated_bytes(RAM_VARIABLE)) is not None:
         return size <= stated
+    return size <= max(_SHARE_OF_FREE_RAM * free_ram(), 1e8)
+
+
+def free_ram() -> int:
     free = psutil.virtual_memory().available
     for file in map(Path, _CONTAINER_LIMITS):
         if file.is_file() and (limit := file.read_text().strip()).isdecimal():
             free = min(free, int(limit) - psutil.Process().memory_info().rss)
-    return size <= max(_SHARE_OF_FREE_RAM * free, 1e8)
+    return free
 
 
 class Spool:

@@ -7,7 +7,7 @@ from har_dl.data.classes import chosen_classes
 from har_dl.data.dataset import Dataset
 from har_dl.messages import HarError, counted, listing, log
 from har_dl.splits.parts import SharedDataset, own_windows
-from har_dl.windowing.inputs import InputSpec
+from har_dl.windowing.inputs import InputSpec, check_window_length
 from har_dl.windowing.streams import ColumnCache, flatten
 from har_dl.windowing.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
 
@@ -21,6 +21,7 @@ def training_windows(
     train: Dataset, spec: InputSpec, config: Config, cache: ColumnCache | None, fill_an_epoch: bool
 ) -> Windows:
     """Their classes are those that have a window."""
+    check_window_length(spec, train)
     streams = flatten(train.recordings, spec, cache)
     wanted = chosen_classes(train, config.data.classes)
     step, fraction = config.window.train_step, config.training.fraction
@@ -50,6 +51,20 @@ def training_windows(
         # Windows that came cut have no finer step, so each is drawn several times, augmented anew.
         windows = windows.select(np.repeat(np.arange(len(windows)), repeats))
     return windows
+
+
+def most_windows(train: Dataset, spec: InputSpec, config: Config) -> int:
+    """About as many as `training_windows` can give, without looking at a sample."""
+    spans = [
+        max(each.end for each in recording.streams.values())
+        - min(each.start for each in recording.streams.values())
+        for recording in train.recordings
+    ]
+    step = config.window.train_step or spec.step
+    count = sum(int((span - spec.seconds) / step) + 1 for span in spans if span >= 0.99 * spec.seconds)
+    if config.window.train_step or config.training.fraction:
+        return round(count * (config.training.fraction or 1))
+    return max(count, min(count * _FINEST_STEP_DIVISOR * _MOST_REPEATS, _WINDOWS_PER_EPOCH // 2))
 
 
 def _share_of(windows: Windows, fraction: float, seed: int) -> Windows:

@@ -16,6 +16,7 @@ from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.finishing import build_recognizer
+from har_dl.training.footprint import check_memory
 from har_dl.training.threads import fitting_threads
 from har_dl.windowing.streams import ColumnCache, flatten
 from har_dl.windowing.windows import Windows, labelled_windows
@@ -27,6 +28,7 @@ _WARM_START_EPOCH_SHARE, _WARM_START_RATE_SHARE = 0.25, 0.5
 def windows_for(
     train: Dataset, validation: Dataset | None, config: Config, cache: ColumnCache | None = None
 ) -> WindowDataModule:
+    check_memory(train, config)
     return WindowDataModule(train, validation, config, _cache=cache)
 
 
@@ -90,7 +92,7 @@ def _fit_network(
 
     began = time.perf_counter()
     refit_config = _refit_config(config, data, history, warm=warm_data is not None)
-    refit_data = warm_data or windows_for(both, None, refit_config)
+    refit_data = warm_data or WindowDataModule(both, None, refit_config)
     seconds = fitted.seconds + time.perf_counter() - began
 
     start, kept = (network, len(history)) if warm_data else (None, None)

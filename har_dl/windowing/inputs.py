@@ -15,6 +15,8 @@ from har_dl.messages import HarError, listing, log
 
 # Sensors of one device rarely measure the very same rate; this close, they share a grid.
 _SAME_RATE = 0.02
+# Up to this many Hz, a sample is a reading in its own right and no point of a wave.
+_SLOW_RATE = 2.0
 _STREAM_TRAITS = ("kind", "unit", "recorded_unit", "channels", "placement")
 
 
@@ -117,6 +119,21 @@ def derive_inputs(training: Dataset, config: Config, needs: InputNeeds | None = 
         optional_sensors=needs.optional_sensors,
         clean=config.clean,
     )
+
+
+def check_window_length(spec: InputSpec, training: Dataset) -> None:
+    """One sample shows no movement. It is enough beside a longer sensor, or where it is a row of features."""
+    if any(length > 1 for length, _ in spec.shapes.values()):
+        return
+    for sensor in spec.sensors:
+        recorded, cut = sensor.recorded_rate, training.default_window
+        came_as_rows = cut is not None and round(cut[0] * recorded) == 1
+        is_one_row = sensor.kind not in units.UNITS and round(spec.seconds * recorded) == 1
+        if recorded > _SLOW_RATE and not (came_as_rows or is_one_row):
+            raise HarError(
+                f"A window of {spec.seconds:g} s holds fewer than two samples of sensor '{sensor.name}' at "
+                f"{min(sensor.rate, recorded):g} Hz. Raise window.seconds or window.rate."
+            )
 
 
 def match_streams(recording: Recording, spec: InputSpec) -> list[Stream | None]:

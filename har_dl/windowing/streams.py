@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from har_dl.data.capacity import check_room_for_streams
 from har_dl.data.memory import fits_in_ram
 from har_dl.data.recording import Recording, Stream
 from har_dl.messages import counted, listing, log
@@ -65,7 +66,8 @@ def flatten(
     if defer:
         return FlatStreams(spec, list(kept), {}, _spans(stale, spec, len(kept)), stale)
     size = sum(4 * column.width * len(column) for column in stale.values())
-    if on_disk := not fits_in_ram(size):
+    check_room_for_streams(size, on_disk := not fits_in_ram(size))
+    if on_disk:
         log.info(f"The streams ({size / 1e9:.3g} GB) are too large for memory, so they are mapped from disk.")
     for name, column in stale.items():
         cache[kept, name] = recipes[name], column, column.whole(on_disk)
