@@ -22,6 +22,7 @@ from har_dl.models.ensemble import Ensemble
 from har_dl.models.network import Network
 from har_dl.models.registry import build_network
 from har_dl.results.fit import History
+from har_dl.training.allocator import keep_freed_memory
 from har_dl.training.checkpoint_timer import CheckpointTimer
 from har_dl.training.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from har_dl.training.datamodule import WindowDataModule
@@ -117,6 +118,7 @@ def run_epochs(
     tf32, quiet = config.training.precision != "32", not hooks.speak_through_lightning
     device = world.device(config.device)
     with isolated_fit(config.seed, device, tf32, quiet), fitting_threads(device), explaining_memory_errors():
+        keep_freed_memory()
         module = build()
         if saved:
             module.network.load_state_dict(saved["weights"])
