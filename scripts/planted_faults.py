@@ -231,4 +231,18 @@ FAULTS = [
         "discriminant(features, labels,",
         "wiring/test_encoder.py::test_the_view_is_judged_on_people_that_it_was_not_fitted_to",
     ),
+    Fault(
+        "the static step repeats the first epoch",
+        "training/static_module.py",
+        "begin_epoch(self.current_epoch,",
+        "begin_epoch(0,",
+        "wiring/test_training.py::test_a_fit_trains_on_the_augmented_batches_of_its_data_module",
+    ),
+    Fault(
+        "the static step skips rotation",
+        "training/static_step.py",
+        "gather(starts), turns,",
+        "gather(starts), {},",
+        "wiring/test_training.py::test_a_fit_trains_on_the_augmented_batches_of_its_data_module",
+    ),
 ]

@@ -10,8 +10,9 @@ from scipy.special import log_softmax
 from torch.nn.utils import parameters_to_vector
 
 import har_dl
-from har_dl import Dataset
+from har_dl import Dataset, WindowDataModule
 from har_dl.models.default import DefaultNetwork
+from tests.generated import people
 from tests.wiring.levels import NETWORK, group, untested
 
 SGD = {"training.optimizer": "sgd", "training.schedule": "constant", "training.learning_rate": 0.1}
@@ -48,6 +49,27 @@ def steps_of(settings):
     untested(settings, callbacks=[steps])
     assert len(steps.moves) == 2 * 5
     return steps
+
+
+@pytest.fixture
+def fed(monkeypatch):
+    """The inputs of each training step. Unlike `Steps`, this leaves a fit on its static step."""
+    batches = []
+
+    def embed(network, batch, embed=DefaultNetwork.embed):
+        if network.training:
+            batches.append({name: each.clone() for name, each in batch.items()})
+        return embed(network, batch)
+
+    monkeypatch.setattr(DefaultNetwork, "embed", embed)
+    return batches
+
+
+def test_a_fit_trains_on_the_augmented_batches_of_its_data_module(fed):
+    data, settings = people(4, seconds=4, rates=(10, 10)), {"augment.noise": 0.1, "seed": 2}
+    untested(settings, data)
+    loader = WindowDataModule(data.of_subjects([1, 2]), None, NETWORK | settings).train_dataloader()
+    torch.testing.assert_close(fed, [batch.inputs for _ in range(2) for batch in loader])
 
 
 def test_a_step_follows_the_clipped_gradient():
@@ -88,21 +110,15 @@ def test_the_refit_keeps_the_temperature_that_validation_found(start):
 
 
 @pytest.mark.parametrize("start", ["fit", "scratch"])
-def test_the_refit_trains_on_the_validation_subjects_too(start, monkeypatch):
+def test_the_refit_trains_on_the_validation_subjects_too(start, fed):
     def signed(recording):
         values = recording.streams["s"].values.copy()
         values[:, 1] = int(recording.subject)
         return replace(recording, streams={"s": recording.streams["s"].with_values(values)})
 
-    def embed(network, batch, embed=DefaultNetwork.embed):
-        if network.training:
-            signatures.append(batch["s"][:, 0, 1].clone())
-        return embed(network, batch)
-
-    signatures = []
-    monkeypatch.setattr(DefaultNetwork, "embed", embed)
     data = Dataset(list(map(signed, group().recordings)))
     untested({"training.refit": True, "training.refit_from": start}, data)
+    signatures = [batch["s"][:, 0, 1] for batch in fed]
     # Two people fill five batches, and three fill seven.
     assert [len(torch.cat(each).unique()) for each in (signatures[:10], signatures[-7:])] == [2, 3]
 
