@@ -87,8 +87,8 @@ FAULTS = [
     Fault(
         "a refit from scratch ignores the validation subjects",
         "training/fit_and_refit.py",
-        "windows_for(both, None, refit_config)",
-        "windows_for(train, None, refit_config)",
+        "WindowDataModule(both, None, refit_config)",
+        "WindowDataModule(train, None, refit_config)",
         "wiring/test_training.py::test_the_refit_trains_on_the_validation_subjects_too",
     ),
     Fault(
