@@ -61,12 +61,33 @@ class ReadingConfig(Section):
     drop_duplicates: bool = False
 
 
+def _background_name(given: Any) -> Any:
+    if given == "unknown":
+        raise ValueError("a timeline keeps 'unknown' for unfamiliar windows, so choose another name")
+    return ("other" if given else None) if isinstance(given, bool) else given
+
+
 class DataConfig(ReadingConfig):
     source: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)] = ["watch"]
     sensors: Names | None = None
     subjects: Names | None = None
     classes: Names | None = None
     merge: dict[str, Names] = {}
+    background: Annotated[Annotated[str, Field(min_length=1)] | None, BeforeValidator(_background_name)] = (
+        None
+    )
+
+    @property
+    def background_class(self) -> str | None:
+        """What unlabelled time is called once `merge` is applied."""
+        return next((name for name in self.merge if self.background in self.merge[name]), self.background)
+
+    @property
+    def wanted_classes(self) -> list[str] | None:
+        """`classes`, which need not name the background."""
+        if self.classes in (None, ["all"]) or self.background_class in (None, *(self.classes or ())):
+            return self.classes
+        return [*(self.classes or ()), str(self.background_class)]
 
 
 class CleanConfig(Section):

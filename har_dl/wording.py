@@ -19,14 +19,16 @@ _MENTIONS_THE_COMMAND_LINE = re.compile(f"{_FLAG}|`har-dl ")
 _NUMBER = re.compile(r"[0-9.]+")
 
 _ARGUMENTS = {"unit": "units", "set": "settings"}
-_SWITCHES = {"drop-duplicates", "keep-null", "replace-classes"}
+_SWITCHES = {"drop-duplicates", "keep-null", "replace-classes", "unfamiliar"}
 _COMMANDS = {
     "`har-dl prepare`": "`har_dl.write_store`",
     "`har-dl inspect --plot`": "`har_dl.plot_recording`",
     "`har-dl list`": "`har_dl.available()`",
 }
 # The words that are a flag's value when they follow it, and not the rest of the sentence.
-_TEXT_VALUES = "holdout|temporal|cpu|cuda|apple|android|s|point|comma|day-first|month-first|MODULE:CLASS"
+_TEXT_VALUES = (
+    "holdout|temporal|cpu|cuda|apple|android|s|point|comma|day-first|month-first|learned|MODULE:CLASS"
+)
 _PHRASE = re.compile(
     rf"""{_FLAG}(?:
         [ ](?P<quote>'?)(?P<key>[\w.\0]+)=(?P<value>\.\.\.|[\w\0]+(?:[,.][\w]+)*)(?P=quote)

@@ -9,6 +9,18 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object instead of t
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a recording to this PNG, SVG or PDF file.")]
 RecordingName = Annotated[str | None, Option("--recording", metavar="NAME", help="Take only this recording.")]
 
+Smooth = Annotated[
+    str | None,
+    Option(
+        metavar="learned|SECONDS",
+        help="Smooth, by how long each class lasted in training, or for activities that last this long.",
+    ),
+]
+Unfamiliar = Annotated[bool, Option("--unfamiliar", help="Call a window unlike the training data 'unknown'.")]
+FalseAlarmRate = Annotated[
+    float | None, Option(metavar="P", help="The share of known windows that --unfamiliar may flag (0.05).")
+]
+
 ConfigFile = Annotated[Path | None, Argument(metavar="[CONFIG]", help="A YAML file. Flags override it.")]
 SavedModel = Annotated[str, Argument(metavar="MODEL", help="A saved model, its run's folder, or general.")]
 _DATA_HELP = "A store, a data set's name, or files, folders and archives. May be repeated."

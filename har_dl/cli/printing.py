@@ -41,6 +41,8 @@ def print_dataset(summary: dict[str, Any]) -> None:
             for name, count in summary["subjects_per_label"].items()
         ]
         print_table(("Class", "Minutes", "Subjects"), rows)
+        if summary["unlabelled_fraction"]:
+            print_line(f"Unlabelled: {summary['unlabelled_fraction']:.1%} of the recorded time")
 
 
 def _print_recordings(recordings: list[dict[str, Any]]) -> None:
@@ -68,6 +70,10 @@ def print_model(summary: dict[str, Any]) -> None:
     if summary["pretrained_on"]:
         print_line(f"With an encoder that was pretrained on {listing(summary['pretrained_on'])}")
     print_line(f"Classes: {listing(summary['labels'], 60)}")
+    if summary["background"]:
+        print_line(f"Unlabelled time was trained as: {summary['background']}")
+    if durations := summary["durations_s"]:
+        print_line(f"Usual seconds: {listing((f'{name} {each:g}' for name, each in durations.items()), 60)}")
     print_line(f"Window: {summary['window_s']:g} s, every {summary['step_s']:g} s")
     rows = [(*_sensor_cells(name, each), f"{each['rate_hz']:g}") for name, each in summary["sensors"].items()]
     print_table(("Sensor", "Kind", "Unit", "Channels", "Hz"), rows, text_columns=4)
@@ -95,6 +101,7 @@ def print_run(run: "Run") -> None:
                 for name, each in scores.per_subject.items()
             ),
         )
+    _print_timeline_scores(run)
     if curve := run.personalization:
         print_table(
             ("Shots", "Before", "After", "People", "Worse off"),
@@ -112,11 +119,37 @@ def print_run(run: "Run") -> None:
     print_line()
     windows = counted(scores.windows, "window")
     print_line(f"Accuracy {scores.accuracy:.1%}, macro-F1 {scores.macro_f1:.1%}, on {windows}.", "bold")
+    if events := run.events:
+        how = "no smoothing" if run.smooth is None else f"--smooth {run.smooth}".removesuffix(".0")
+        f1 = listing(f"{score:.1%} at {overlap}%" for overlap, score in events.segmental_f1.items())
+        print_line(f"Timeline of {60 * events.hours:,.1f} minutes, {how}: segmental F1 {f1} overlap.")
+    elif run.mixes_subjects:
+        print_line("The timeline is not scored, as this protocol holds out no whole recordings.")
+    if run.unlabelled_called:
+        called = listing((f"{name} {share:.0%}" for name, share in run.unlabelled_called.items()), 6)
+        print_line(f"Unlabelled: {run.unlabelled_fraction:.1%} of the time. The model calls it: {called}.")
     print_line(f"Protocol {run.protocol}: {run.protocol_meaning}.")
     if run.command == "train":
         print_line(f"Model: {run.folds[0].model}")
     if run.report:
         print_line(f"Report: {run.report}")
+
+
+def _print_timeline_scores(run: "Run") -> None:
+    if run.unfamiliar is not None:
+        print_table(("Label", "Unfamiliar"), [(name, f"{each:.1%}") for name, each in run.unfamiliar.items()])
+    if run.events:
+        print_table(
+            ("Timeline", "Found", "Missed", "Fragmented", "False/hour", "Minutes", "Error"),
+            (
+                (
+                    *(name, each.found, each.missed, each.fragmented),
+                    *(f"{each.false_alarms_per_hour:.1f}", f"{each.true_minutes:.1f}"),
+                    f"{each.minutes_error:+z.1f}",
+                )
+                for name, each in run.events.per_class.items()
+            ),
+        )
 
 
 def print_finetuning(result: "Finetuning") -> None:

@@ -29,6 +29,9 @@ def evaluate(
         list[str] | None,
         Option(metavar="CLASS=A,B", help="Score labels A and B as this class. May be repeated."),
     ] = None,
+    smooth: options.Smooth = None,
+    unfamiliar: options.Unfamiliar = False,
+    false_alarm_rate: options.FalseAlarmRate = None,
     reading: Reading = NOTHING_STATED,
     network: options.Network = None,
     device: options.Device = None,
@@ -50,6 +53,9 @@ def evaluate(
         data,
         test_subjects=test_subjects and split_at_commas(test_subjects),
         merge=merges,
+        smooth=smooth,
+        unfamiliar=unfamiliar,
+        false_alarm_rate=false_alarm_rate,
         out=out,
         **reading,
     )
@@ -109,12 +115,12 @@ def predict(
     out: Annotated[
         Path | None, Option("--out", "-o", metavar="TIMELINE.csv", help="Default: standard output.")
     ] = None,
-    smooth: Annotated[
-        float | None, Option(metavar="SECONDS", help="Smooth, for activities that usually last this long.")
-    ] = None,
+    smooth: options.Smooth = None,
     unknown_below: Annotated[
         float | None, Option(metavar="P", help="Call a window 'unknown' below this confidence.")
     ] = None,
+    unfamiliar: options.Unfamiliar = False,
+    false_alarm_rate: options.FalseAlarmRate = None,
     reading: Reading = NOTHING_STATED,
     daily: day_outputs.Daily = None,
     report: day_outputs.Report = None,
@@ -143,7 +149,9 @@ def predict(
     with collected_warnings() as warnings:
         if source == _STANDARD_INPUT:
             pipe = cast(BufferedIOBase, sys.stdin.buffer)
-            arriving = predict_piped(recognizer, pipe, reading, smooth, unknown_below)
+            arriving = predict_piped(
+                recognizer, pipe, reading, smooth, unknown_below, unfamiliar, false_alarm_rate
+            )
             if not (out or as_json):
                 _print_as_they_come(arriving)
                 return
@@ -156,6 +164,7 @@ def predict(
             for each in dataset.recordings if local_time else ():
                 calendar_of(each)  # refuses a clock with no dates
             how: dict[str, Any] = {"smooth": smooth, "unknown_below": unknown_below}
+            how |= {"unfamiliar": unfamiliar, "false_alarm_rate": false_alarm_rate}
             days = har_dl.predict_days(recognizer, dataset, **how | nonwear) if daily or report else None
             timelines = days.timelines if days else har_dl.predict(recognizer, dataset, **how)
     if out:
@@ -189,11 +198,18 @@ def predict(
 def export(
     model: options.SavedModel,
     out: Annotated[Path, Option("--out", "-o", metavar="FILE.onnx", help="The file to write.")],
+    unfamiliar: options.Unfamiliar = False,
+    false_alarm_rate: options.FalseAlarmRate = None,
     network: options.Network = None,
     as_json: options.Json = False,
 ) -> None:
     """Write a saved model as one ONNX file."""
-    metadata = har_dl.export(har_dl.Recognizer.load(model, "cpu", network=network), out)
+    metadata = har_dl.export(
+        har_dl.Recognizer.load(model, "cpu", network=network),
+        out,
+        unfamiliar=unfamiliar,
+        false_alarm_rate=false_alarm_rate,
+    )
     if as_json:
         terminal.print_json({"onnx": str(out.absolute()), **metadata})
         return
@@ -202,7 +218,10 @@ def export(
         for name, each in metadata["sensors"].items()
     ]
     terminal.print_table(("Input", "Shape", "Unit", "Hz"), rows, text_columns=3)
-    terminal.print_line(f"\nOutput: probabilities of {listing(metadata['classes'], 60)}\nONNX: {out}")
+    terminal.print_line(f"\nOutput: probabilities of {listing(metadata['classes'], 60)}")
+    if rate := metadata.get("false_alarm_rate"):
+        terminal.print_line(f"Outputs: distance and unfamiliar, for {rate:.1%} of false alarms")
+    terminal.print_line(f"ONNX: {out}")
 
 
 def _print_as_they_come(arriving: Iterator[list["Prediction"]]) -> None:

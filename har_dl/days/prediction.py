@@ -20,8 +20,10 @@ def predict_days(
     *,
     nonwear_minutes: float = MINUTES,
     nonwear_mg: float = MG,
-    smooth: float | None = None,
+    smooth: float | str | None = None,
     unknown_below: float | None = None,
+    unfamiliar: bool = False,
+    false_alarm_rate: float | None = None,
     device: str = "auto",
     progress: bool = True,
     format: str | None = None,
@@ -56,7 +58,7 @@ def predict_days(
     nonwear_mg : float, default 13
         The standard deviation, in milli-g, below which an axis is still. Its range must be below 50 mg,
         and that limit changes in proportion.
-    smooth, unknown_below, device : optional
+    smooth, unknown_below, unfamiliar, false_alarm_rate, device : optional
         As in `predict`.
     progress : bool, default True
         Show progress on standard error, if there are hours of data.
@@ -81,7 +83,13 @@ def predict_days(
             calendar_of(recording)  # refuses a clock with no dates
         tell_about_people(dataset.recordings)
         timelines = predict(
-            recognizer, dataset, smooth=smooth, unknown_below=unknown_below, progress=progress
+            recognizer,
+            dataset,
+            smooth=smooth,
+            unknown_below=unknown_below,
+            unfamiliar=unfamiliar,
+            false_alarm_rate=false_alarm_rate,
+            progress=progress,
         )
         found = (segment.activity for each in timelines for segment in each.segments)
         activities = tuple(dict.fromkeys([*recognizer.classes, *found]))

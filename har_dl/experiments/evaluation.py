@@ -8,12 +8,17 @@ from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.data.names import Names, as_names
+from har_dl.data.unlabelled import unlabelled_fraction, warn_of_unlabelled, with_background
 from har_dl.experiments import run_folder
-from har_dl.experiments.scoring import predict_labelled
+from har_dl.experiments.chance import warn_if_at_chance
+from har_dl.experiments.open_set import flagged_shares, with_unknown
+from har_dl.experiments.scoring import predict_and_screen
+from har_dl.experiments.timeline_scoring import name_unlabelled_time, predict_timelines
 from har_dl.files import StrPath
 from har_dl.health.pretraining_overlap import marked, overlap
 from har_dl.messages import HarError, collected_warnings, counted, listing, log, unknown
 from har_dl.models.pretrained.encoder_file import GENERAL
+from har_dl.recognition.decoding import Decoder
 from har_dl.recognition.model_file import ModelCard, Provenance
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
@@ -21,6 +26,7 @@ from har_dl.results.run import Run
 from har_dl.results.scores import compute_scores
 from har_dl.sources.options import reading_options
 from har_dl.sources.reading import Data
+from har_dl.windowing.durations import usual_durations
 
 _MEANINGS = {
     "unseen-subjects": "a saved model, on people that it was not trained on",
@@ -35,6 +41,9 @@ def evaluate(
     *,
     test_subjects: Names | None = None,
     merge: Mapping[str, Names] | None = None,
+    smooth: float | str | None = None,
+    unfamiliar: bool = False,
+    false_alarm_rate: float | None = None,
     device: str = "auto",
     out: StrPath | None = None,
     format: str | None = None,
@@ -68,6 +77,15 @@ def evaluate(
         The people to score. By default, everyone in `data` that the model was not trained on.
     merge : mapping, optional
         For a class of the model, the data's labels that stand for it, as in `{"still": ["desk", "sofa"]}`.
+    smooth : float or "learned", optional
+        Turns smoothing on. "learned" uses how long each class lasted in training, and keeps short events.
+        A number is the seconds that any activity usually lasts. It changes `events`, and not `scores`.
+    unfamiliar : bool, default False
+        Call a window `unknown` if it is unlike the training data. That is then the right answer for
+        any label that the model does not know.
+    false_alarm_rate : float, optional
+        The share of a new person's known windows that `unfamiliar` may flag: 0.05 unless given. Giving it
+        turns `unfamiliar` on.
     device : str, default "auto"
         Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
     out : str or path, optional
@@ -80,7 +98,8 @@ def evaluate(
     Returns
     -------
     Run
-        Its `scores` and `predictions`, and a `protocol` that says whether the model had seen these people.
+        Its `scores` and `predictions` per window, the `events` of its timelines, and a `protocol` that says
+        whether the model had seen these people.
 
     Examples
     --------
@@ -92,15 +111,27 @@ def evaluate(
         recognizer, dataset = load_model_and_data(model, data, reading, device)
         recognizer = recognizer.for_recordings(dataset.recordings)
         card = recognizer.card
+        decoder = Decoder(recognizer.backend, smooth, None, unfamiliar, false_alarm_rate)
         dataset = cleaned(
             _in_the_models_classes(dataset, card, merge or {}), card.inputs.clean, list(card.inputs.shapes)
         )
-        classes = _classes_to_score(recognizer, dataset)
+        classes = _classes_to_score(recognizer, dataset, open_set=decoder.screen is not None)
         dataset, protocol = _people_to_score(dataset, recognizer.card.provenance, wanted)
         if (seen := overlap(dataset, card.pretraining_data).seen) and card.model.name == GENERAL:
             protocol = "seen-subjects"
         tell_if_unfamiliar(recognizer, dataset)
-        predictions = predict_labelled(recognizer, dataset, classes)
+        predictions, flags = predict_and_screen(recognizer, dataset, classes, decoder, judge=False)
+        flagged = None
+        if decoder.screen:
+            flagged = flagged_shares(predictions, flags)
+            predictions = with_unknown(predictions, flags, card.classes)
+            classes = list(card.classes)
+        warn_if_at_chance(scores := compute_scores(predictions))
+        timelines = predict_timelines(recognizer, dataset, classes, decoder)
+        unlabelled = unlabelled_fraction(dataset.recordings)
+        if card.background is None:
+            warn_of_unlabelled(unlabelled)
+        called = name_unlabelled_time(timelines, unlabelled, card.background)
     run = Run(
         command="evaluate",
         model_name=card.model.name,
@@ -110,17 +141,25 @@ def evaluate(
         mixes_subjects=protocol == "seen-subjects",
         data=dataset.name,
         credit=dataset.credit,
-        scores=compute_scores(predictions),
+        scores=scores,
         predictions=predictions,
         folds=[],
         warnings=warnings,
         folder=None,
+        unlabelled_fraction=unlabelled,
+        unlabelled_called=called,
+        timelines=timelines,
+        smooth=decoder.smooth,
+        false_alarm_rate=decoder.false_alarm_rate,
+        unfamiliar=flagged,
     )
     if out is not None:
         settings = {
             "model": recognizer.source and str(recognizer.source),
             "data": dataset.name,
             "test_subjects": dataset.subjects,
+            "smooth": run.smooth,
+            "false_alarm_rate": decoder.false_alarm_rate,
         }
         with run_folder.run_folder(out, "evaluate", settings) as folder:
             run = replace(run, folder=folder)
@@ -130,6 +169,7 @@ def evaluate(
 
 def _in_the_models_classes(dataset: Dataset, card: ModelCard, merge: Mapping[str, Names]) -> Dataset:
     """The user's merges come first. The general model then knows the usual names of its classes."""
+    dataset = with_background(dataset, card.background)
     stated = {str(name): as_names(labels) for name, labels in merge.items()}
     for name, labels in stated.items():
         if name not in card.classes:
@@ -148,10 +188,16 @@ def _in_the_models_classes(dataset: Dataset, card: ModelCard, merge: Mapping[str
     return merge_classes(dataset, merges)
 
 
-def _classes_to_score(recognizer: Recognizer, dataset: Dataset) -> list[str]:
+def _classes_to_score(recognizer: Recognizer, dataset: Dataset, open_set: bool) -> list[str]:
     if not dataset.labels:
         raise HarError(f"'{dataset.name}' has no labels to score against. Use `predict` for a timeline.")
-    if not set(dataset.labels) & set(recognizer.classes):
+    if open_set:
+        if foreign := [name for name in dataset.labels if name not in recognizer.classes]:
+            log.info(
+                f"The right answer is 'unknown' for the labels that the model lacks: {listing(foreign)}."
+            )
+        return dataset.labels
+    if not set(dataset.labels) & set(recognizer.classes) - {recognizer.card.background}:
         raise HarError(
             f"The data's labels ({listing(dataset.labels)}) and the model's classes "
             f"({listing(recognizer.classes)}) have no name in common. "
@@ -163,7 +209,9 @@ def _classes_to_score(recognizer: Recognizer, dataset: Dataset) -> list[str]:
     ]
     if unused := [name for name in dataset.labels if name not in classes]:
         log.info(f"Classes that the model was not meant to know are not scored: {listing(unused)}.")
-    if foreign := [name for name in classes if name not in recognizer.classes]:
+    lacked = usual_durations(dataset.recordings, [name for name in classes if name not in recognizer.classes])
+    # One that is too short for a window is no other name for a class, and gets a message of its own.
+    if foreign := [name for name in lacked if lacked[name] >= recognizer.card.inputs.seconds]:
         log.warning(
             f"Label {listing(foreign)} is none of the model's classes ({listing(recognizer.classes, 40)}). "
             + _how_to_map(recognizer, foreign)

@@ -11,6 +11,7 @@ from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.data.names import Name
+from har_dl.data.unlabelled import with_background
 from har_dl.experiments import run_folder
 from har_dl.experiments.identity import data_digest
 from har_dl.files import StrPath, write_csv, write_json, write_text
@@ -222,6 +223,7 @@ def _labelled_for(
 ) -> tuple[Dataset, list[str]]:
     """The data under the model's names, and the labels to learn. `general` merges only to score."""
     card = base.card
+    dataset = with_background(dataset, card.background)
     dataset = dataset if is_general else merge_classes(dataset, card.merges)
     names = () if is_general and replace_classes else base.classes
     spelled = {" ".join(name.casefold().split()): name for name in names}

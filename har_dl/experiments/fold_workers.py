@@ -24,6 +24,7 @@ from har_dl.messages import HarError, counted, log, reason_of
 from har_dl.models.own import is_own
 from har_dl.processes import Child, children
 from har_dl.recognition.recognizer import Recognizer
+from har_dl.results.events import ScoredTimeline
 from har_dl.results.predictions import Predictions
 from har_dl.results.run import Fold
 from har_dl.training.epoch_loop import FitContext
@@ -36,6 +37,7 @@ class Outcome(NamedTuple):
     fold: Fold
     predictions: Predictions | None
     seen_by_encoder: list[str]
+    timelines: list[ScoredTimeline]
 
 
 # Fits and scores the fold of this number, counted from 1, and saves its model.

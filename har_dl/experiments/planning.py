@@ -8,6 +8,7 @@ from har_dl.config import Config
 from har_dl.data.classes import check_class_names, chosen_classes, merge_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.selection import check_has_labels
+from har_dl.data.unlabelled import unlabelled_fraction, warn_of_unlabelled, with_background
 from har_dl.experiments.plan import IN_MEMORY, Plan, model_of, models_of, resolved
 from har_dl.experiments.sensor_choice import SensorChoice
 from har_dl.experiments.splitting import (
@@ -37,6 +38,7 @@ def make_plan(config: Config, data: Dataset | list[Any] | None, command: str, te
     _check_settings(config, command, single_split)
     dataset, config = _read(data, config)
     dataset = _selected(dataset, config)
+    _tell_about_unlabelled(dataset, config.data.background_class)
     protocol = choose_protocol(config, dataset, single_split)
 
     tests = expected_tests(dataset, config, protocol)
@@ -99,9 +101,10 @@ def _read(data: Dataset | list[Any] | None, config: Config) -> tuple[Dataset, Co
 
 
 def _selected(dataset: Dataset, config: Config) -> Dataset:
-    """The recordings of the chosen subjects, with their classes merged."""
+    """The recordings of the chosen subjects, with their background labelled and their classes merged."""
     if config.data.subjects:
         dataset = dataset.of_subjects(config.data.subjects)
+    dataset = with_background(dataset, config.data.background)
     check_class_names(dataset, config.data.classes, config.data.merge)
     known = list(dict.fromkeys(name for recording in dataset.recordings for name in recording.streams))
     for name in (*config.sensors, *(config.data.sensors or ())):
@@ -111,8 +114,18 @@ def _selected(dataset: Dataset, config: Config) -> Dataset:
     return merge_classes(dataset, config.data.merge)
 
 
+def _tell_about_unlabelled(dataset: Dataset, background: str | None) -> None:
+    fraction = unlabelled_fraction(dataset.recordings)
+    if background is None:
+        warn_of_unlabelled(fraction)
+    elif fraction:
+        log.info(f"The {fraction:.0%} of the recorded time that has no label is the class '{background}'.")
+    else:
+        log.warning("data.background is not used, because all of the recorded time has a label.")
+
+
 def _classes(dataset: Dataset, config: Config) -> list[str]:
-    classes = chosen_classes(dataset, config.data.classes)
+    classes = chosen_classes(dataset, config.data.wanted_classes)
     if unused := [label for label in dataset.labels if label not in classes]:
         log.info(f"Classes left out (see data.classes): {listing(unused)}.")
     return classes

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from har_dl.data.unlabelled import unlabelled_fraction
 from har_dl.experiments import run_folder
 from har_dl.experiments.chance import warn_if_at_chance
 from har_dl.experiments.ddp_launch import fit_split
@@ -15,6 +16,7 @@ from har_dl.experiments.identity import code_that_matters, data_digest, settings
 from har_dl.experiments.personalization import measure_gains
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.scoring import predict_known, predict_labelled
+from har_dl.experiments.timeline_scoring import name_unlabelled_time, predict_timelines
 from har_dl.experiments.worker_count import choose_workers
 from har_dl.files import read_json, write_json
 from har_dl.health.pretraining_overlap import marked, overlap
@@ -22,6 +24,7 @@ from har_dl.messages import listing, log
 from har_dl.models.registry import is_classical
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.recognition.recognizer import Recognizer, as_neural
+from har_dl.results.events import ScoredTimeline
 from har_dl.results.finetuning import Gain
 from har_dl.results.fit import Fit
 from har_dl.results.predictions import Predictions, pooled
@@ -61,6 +64,8 @@ def run_plan(
         folds = [each.fold for each in outcomes]
         predictions = pooled([each.predictions for each in outcomes if each.predictions]) if test else None
         seen = list(dict.fromkeys(name for each in outcomes for name in each.seen_by_encoder))
+        timelines = [timeline for each in outcomes for timeline in each.timelines]
+        unlabelled, background = unlabelled_fraction(dataset.recordings), plan.config.data.background_class
         run = Run(
             command=command,
             model_name=listing(dict.fromkeys(fold.fit.recognizer.card.model.name for fold in folds)),
@@ -75,6 +80,9 @@ def run_plan(
             folds=folds,
             warnings=warnings,
             folder=folder,
+            unlabelled_fraction=unlabelled,
+            unlabelled_called=name_unlabelled_time(timelines, unlabelled, background),
+            timelines=[] if plan.mixes_subjects else timelines,
         )
         if scores := run.scores if test else run.validation:
             warn_if_at_chance(scores)
@@ -116,9 +124,10 @@ def _outcome_of(
     chosen = choose(plan, split, home) if choose and home else {}
     fold, predictions = _run_fold(plan, split, chosen, home, context, test)
     if not predictions:
-        return Outcome(fold, None, [])
+        return Outcome(fold, None, [], [])
     seen = overlap(plan.part(split, "test"), fold.fit.recognizer.card.pretraining_data).seen
-    return Outcome(fold, predictions, list(seen))
+    timelines = context.world.from_rank_zero(lambda: _timelines_of(fold, plan, number))
+    return Outcome(fold, predictions, list(seen), timelines)
 
 
 def _claimed_folder(plan: Plan, command: str, ranks: int, searches: bool) -> AbstractContextManager[Path]:
@@ -200,6 +209,15 @@ def _run_fold(
     chosen = {key: value for key, value in chosen.items() if value is not None}
     fold = Fold(split=split, scores=scores, model=folder / FILE_NAME, fit=fitted, chosen=chosen, gains=gains)
     return fold, predictions
+
+
+def _timelines_of(fold: Fold, plan: Plan, number: int) -> list[ScoredTimeline]:
+    """Mixed recordings only show what the model calls time that it never trained on, and one fold will do."""
+    if plan.mixes_subjects and (
+        number > 1 or plan.config.data.background or not unlabelled_fraction(plan.dataset.recordings)
+    ):
+        return []
+    return predict_timelines(fold.fit.recognizer, plan.part(fold.split, "test"), plan.classes)
 
 
 def _finished_fit(plan: Plan, split: Split, folder: Path | None, context: FitContext) -> Fit | None:

@@ -8,6 +8,7 @@ import torch
 from har_dl.data.classes import merge_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.store import looks_like_store
+from har_dl.data.unlabelled import with_background
 from har_dl.devices import choose_device
 from har_dl.experiments.plan import Plan, models_of
 from har_dl.messages import HarError, quietly
@@ -41,7 +42,9 @@ class WorkerPlan:
             return self._plan
         data = self._plan.config.data
         with quietly():
-            dataset = merge_classes(read_sources(data.source, data), data.merge)
+            dataset = merge_classes(
+                with_background(read_sources(data.source, data), data.background), data.merge
+            )
         kept = [each for each in dataset.recordings if each.name in self._names]
         return replace(self._plan, dataset=replace(dataset, recordings=kept))
 

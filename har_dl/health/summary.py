@@ -10,6 +10,7 @@ from har_dl.data.cleaning import gps_outliers
 from har_dl.data.dataset import Dataset
 from har_dl.data.local_time import calendar_of, has_dates
 from har_dl.data.recording import Recording, Stream
+from har_dl.data.unlabelled import NOTABLE_FRACTION, unlabelled_fraction, unlabelled_remark
 from har_dl.health.threats import threats
 from har_dl.messages import counted, worded
 
@@ -27,6 +28,9 @@ def summarize(dataset: Dataset) -> dict[str, Any]:
             subjects_of[label].add(recording.subject)
     sensors = _describe_sensors(recordings)
     warnings = [*dataset.warnings, *threats(dataset), *_sensor_warnings(sensors, len(recordings))]
+    unlabelled = unlabelled_fraction(dataset.recordings)
+    if dataset.labels and unlabelled >= NOTABLE_FRACTION:
+        warnings.append(unlabelled_remark(unlabelled))
     return {
         "name": dataset.name,
         "credit": dataset.credit,
@@ -36,6 +40,7 @@ def summarize(dataset: Dataset) -> dict[str, Any]:
         "default_settings": dict(dataset.default_settings),
         "labels": dataset.labels,
         "minutes": minutes,
+        "unlabelled_fraction": unlabelled,
         "subjects_per_label": {label: len(subjects_of[label] - {None}) for label in minutes},
         "sensors": sensors,
         "notes": list(map(worded, dataset.notes)),

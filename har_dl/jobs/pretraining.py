@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from har_dl.data.classes import merge_classes
+from har_dl.data.unlabelled import with_background
 from har_dl.devices import choose_device
 from har_dl.experiments.plan import IN_MEMORY
 from har_dl.experiments.run_folder import check_unused
@@ -108,7 +109,9 @@ def pretrain(
         if world.is_rank_zero:
             check_unused(chosen.out, may_resume=True)
         datasets = [
-            merge_classes(as_dataset(each, chosen.data), chosen.data.merge)
+            merge_classes(
+                with_background(as_dataset(each, chosen.data), chosen.data.background), chosen.data.merge
+            )
             for each in given or chosen.data.source
         ]
         log.info(f"Device: {choose_device(chosen.device)}.")

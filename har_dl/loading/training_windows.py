@@ -7,6 +7,7 @@ from har_dl.data.classes import chosen_classes
 from har_dl.data.dataset import Dataset
 from har_dl.messages import HarError, counted, listing, log
 from har_dl.splits.parts import SharedDataset, own_windows
+from har_dl.windowing.durations import setting_that_finds, warn_of_outvoted_events
 from har_dl.windowing.inputs import InputSpec, check_window_length
 from har_dl.windowing.streams import ColumnCache, flatten
 from har_dl.windowing.windows import Windows, labelled_windows, no_window_fits, tell_about_unused_labels
@@ -23,7 +24,7 @@ def training_windows(
     """Their classes are those that have a window."""
     check_window_length(spec, train)
     streams = flatten(train.recordings, spec, cache)
-    wanted = chosen_classes(train, config.data.classes)
+    wanted = chosen_classes(train, config.data.wanted_classes)
     step, fraction = config.window.train_step, config.training.fraction
     fills = fill_an_epoch and step is None and fraction is None and not isinstance(train, SharedDataset)
     if isinstance(train, SharedDataset):
@@ -37,8 +38,9 @@ def training_windows(
     if too_short := _without_a_window(own):
         log.warning(
             f"Class {listing(too_short)} is absent from training: it never fills a window of "
-            f"{spec.seconds:g} s. Shorten window.seconds, or set window.labels=majority."
+            f"{spec.seconds:g} s. {setting_that_finds(train.recordings, too_short, spec)}"
         )
+    warn_of_outvoted_events(own, config.data.background_class)
     tell_about_unused_labels(windows.with_shown_classes(), "the training data")
     windows = own.with_shown_classes()
     if fraction is not None:

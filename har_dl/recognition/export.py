@@ -16,7 +16,9 @@ from torch import Tensor, nn
 
 from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError
+from har_dl.recognition.decoding import screen_for
 from har_dl.recognition.neural import NeuralBackend
+from har_dl.recognition.novelty import Screen, requested_rate
 from har_dl.recognition.onnx_recurrent import with_onnx_recurrence
 from har_dl.recognition.recognizer import Recognizer, as_neural, as_recognizer
 
@@ -24,7 +26,7 @@ FORMAT = "har_dl.onnx"
 VERSION = 1
 TOLERANCE = 1e-4
 
-_OUTPUT = "probabilities"
+_OUTPUTS = ("probabilities", "distance", "unfamiliar")
 _OPSET = 18
 # A batch of one would be taken for a fixed size.
 _EXAMPLE_BATCH = 2
@@ -32,19 +34,31 @@ _CHECKED_BATCHES = (1, 5)
 
 
 class _Exported(nn.Module):
-    def __init__(self, backend: NeuralBackend) -> None:
+    def __init__(self, backend: NeuralBackend, screen: Screen | None) -> None:
         super().__init__()
         self.sensors = list(backend.card.inputs.shapes)
         self.temperature = backend.card.temperature
         self.normalizer = copy.deepcopy(backend.normalizer).cpu()
         self.network = copy.deepcopy(backend.network).cpu().to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
+        self.detector = screen and copy.deepcopy(screen.detector).cpu()
+        self.limit = screen.limit if screen else 1.0
 
-    def forward(self, signals: list[Tensor]) -> Tensor:
+    def forward(self, signals: list[Tensor]) -> tuple[Tensor, ...]:
         batch = self.normalizer(dict(zip(self.sensors, signals, strict=True)))
-        return (self.network(batch) / self.temperature).softmax(dim=1)
+        if not self.detector:
+            return ((self.network(batch) / self.temperature).softmax(dim=1),)
+        embeddings = self.network.embed(batch)
+        distance = self.detector(embeddings) / self.limit
+        return (self.network.head(embeddings) / self.temperature).softmax(dim=1), distance, distance > 1
 
 
-def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
+def export(
+    model: Recognizer | StrPath,
+    path: StrPath,
+    *,
+    unfamiliar: bool = False,
+    false_alarm_rate: float | None = None,
+) -> dict[str, Any]:
     """Write a network as one ONNX file, with its normalisation inside, and check it against torch.
 
     Parameters
@@ -53,6 +67,10 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
         A model, its file, or the folder of its run.
     path : str or path
         The file to write. Its name ends in `.onnx`.
+    unfamiliar : bool, default False
+        Add two outputs: each window's `distance` from the training data, and `unfamiliar`, true above 1.
+    false_alarm_rate : float, optional
+        As in `predict`. It is built into the file.
 
     Returns
     -------
@@ -73,7 +91,9 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
         raise HarError(f"Cannot export to {path}. End the name with .onnx.")
     recognizer = as_recognizer(model, "auto" if isinstance(model, Recognizer) else "cpu")
     backend = as_neural(recognizer, "Exporting")
-    module, metadata = _Exported(backend).eval(), _metadata(backend)
+    rate, metadata = requested_rate(unfamiliar, false_alarm_rate), _metadata(backend)
+    module = _Exported(backend, None if rate is None else screen_for(backend, rate)).eval()
+    metadata |= {} if rate is None else {"false_alarm_rate": rate}
     batch = torch.export.Dim("batch")
     try:
         with _silenced(), torch.no_grad():
@@ -81,7 +101,7 @@ def export(model: Recognizer | StrPath, path: StrPath) -> dict[str, Any]:
                 with_onnx_recurrence(module).eval(),
                 (_example(backend, module, _EXAMPLE_BATCH),),
                 input_names=module.sensors,
-                output_names=[_OUTPUT],
+                output_names=_OUTPUTS if module.detector else _OUTPUTS[:1],
                 dynamic_shapes=([{0: batch} for _ in module.sensors],),
                 opset_version=_OPSET,
                 dynamo=True,
@@ -148,11 +168,14 @@ def _check(content: bytes, backend: NeuralBackend, module: _Exported) -> None:
         session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
         for size in _CHECKED_BATCHES:
             signals = _example(backend, module, size)
-            (found,) = session.run(
+            found = session.run(
                 None, {name: each.numpy() for name, each in zip(module.sensors, signals, strict=True)}
             )
-            if not (difference := np.abs(found - module(signals).numpy()).max()) <= TOLERANCE:
+            expected = [each.numpy() for each in module(signals)]
+            if not (difference := np.abs(found[0] - expected[0]).max()) <= TOLERANCE:
                 raise ValueError(f"at batch size {size} its output differs from torch's by {difference:.2g}")
+            if module.detector and not np.allclose(found[1], expected[1], rtol=0.01):
+                raise ValueError(f"at batch size {size} its distances differ from torch's by over 1 %")
     except Exception as error:
         raise HarError(f"The exported model fails its check, so it was not written: {error}") from error
 

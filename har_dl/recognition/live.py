@@ -1,5 +1,6 @@
 """Predictions from samples as they arrive."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -13,11 +14,11 @@ from har_dl.data.cleaning import gps_outliers
 from har_dl.data.names import Names, as_names
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
+from har_dl.recognition.decoding import Decoder
 from har_dl.recognition.general import check_gravity
 from har_dl.recognition.live_sensor import LivePiece, LiveSensor
 from har_dl.recognition.recognizer import Recognizer, as_recognizer
-from har_dl.recognition.smoothing import Smoother
-from har_dl.recognition.timeline import UNKNOWN, check_threshold
+from har_dl.recognition.timeline import UNKNOWN
 from har_dl.windowing.resampling import Values
 
 _WINDOWS_AT_ONCE = 64
@@ -50,10 +51,8 @@ class LiveRecognizer:
     sensors : name or list of names, optional
         The sensors that will be pushed. Only a model trained with sensor dropout can do without some.
         The general model takes `acc`, and `gyro` if that comes before the first window is full.
-    smooth : float, optional
-        The seconds that an activity usually lasts. Giving it turns on smoothing, which looks only back.
-    unknown_below : float, optional
-        A window whose confidence is below this, from 0 to 1, is called `unknown`.
+    smooth, unknown_below, unfamiliar, false_alarm_rate : optional
+        As in `predict`, except that smoothing looks only back.
     max_wait : float, default 3600
         A sensor that falls this many seconds behind another has a gap there. This bounds the memory.
 
@@ -75,8 +74,10 @@ class LiveRecognizer:
         *,
         units: Mapping[str, str] | None = None,
         sensors: Names | None = None,
-        smooth: float | None = None,
+        smooth: float | str | None = None,
         unknown_below: float | None = None,
+        unfamiliar: bool = False,
+        false_alarm_rate: float | None = None,
         max_wait: float = 3600.0,
     ) -> None:
         self._recognizer = as_recognizer(recognizer)
@@ -100,11 +101,8 @@ class LiveRecognizer:
         self._factors = {
             name: kinds.factor_to_si(known[name].kind, unit) for name, unit in (units or {}).items()
         }
-        self._smooth, self._threshold, self._max_wait = (
-            smooth,
-            check_threshold(unknown_below),
-            max(max_wait, 0.0),
-        )
+        self._decoder = Decoder(self._recognizer.backend, smooth, unknown_below, unfamiliar, false_alarm_rate)
+        self._max_wait = max(max_wait, 0.0)
         self._step = max(self._spec.step, 1 / max(sensor.rate for sensor in self._used))
         self.dropped = 0
         self._reset()
@@ -181,7 +179,7 @@ class LiveRecognizer:
 
     def _reset(self) -> None:
         self._sensors = {sensor.name: LiveSensor(sensor) for sensor in self._used}
-        self._smoother = None if self._smooth is None else Smoother(self._smooth, self._spec)
+        self._smoother = copy.copy(self._decoder.smoother)
         self._number = self._count = 0
         self._given_up: list[str] = []
         self._heard_of_gyroscope = False
@@ -227,13 +225,12 @@ class LiveRecognizer:
             }
             if self._is_general and not (self._count or predictions):
                 check_gravity(batch[self._spec.sensors[0].name])
-            predictions += map(
-                self._prediction, (start for start, _ in some), self._recognizer.backend.classify(batch)
-            )
+            outputs = self._decoder.outputs(self._recognizer.backend, batch)
+            predictions += map(self._prediction, (start for start, _ in some), *outputs)
         self._count += len(predictions)
         return predictions
 
-    def _prediction(self, start: float, probabilities: NDArray[np.float32]) -> Prediction:
+    def _prediction(self, start: float, probabilities: NDArray[np.float32], unfamiliar: bool) -> Prediction:
         if not np.isfinite(probabilities).all():
             log.warning(
                 "The model gives NaN for values far beyond its training data. Such windows are unknown."
@@ -242,9 +239,8 @@ class LiveRecognizer:
         if self._smoother:
             probabilities = self._smoother.filtered(start, probabilities)
         confidence = float(probabilities.max())
-        activity = (
-            self._recognizer.classes[probabilities.argmax()] if confidence >= self._threshold else UNKNOWN
-        )
+        is_known = confidence >= self._decoder.unknown_below and not unfamiliar
+        activity = self._recognizer.classes[probabilities.argmax()] if is_known else UNKNOWN
         return Prediction(start, start + self._spec.seconds, activity, confidence, probabilities)
 
     def _complete_windows(self) -> Iterator[tuple[float, dict[str, Values]]]:

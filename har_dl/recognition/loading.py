@@ -16,7 +16,8 @@ from har_dl.models.registry import NETWORKS, build_network
 from har_dl.recognition.backend import Backend
 from har_dl.recognition.general import load_general
 from har_dl.recognition.model_file import ModelCard, read_model_file
-from har_dl.recognition.neural import ANCHORS, NeuralBackend
+from har_dl.recognition.neural import ANCHORS, DETECTOR, NeuralBackend
+from har_dl.recognition.novelty import Detector
 
 
 def load_backend(path: StrPath, device: str, network: str | type | None) -> Backend:
@@ -37,10 +38,13 @@ def load_backend(path: StrPath, device: str, network: str | type | None) -> Back
         built = _network_of(card)
     tensors = {name: torch.tensor(array) for name, array in weights.items()}
     backend = NeuralBackend(card, Normalizer(card.inputs), built, chosen, tensors.pop(ANCHORS, None))
+    state = {key.removeprefix(DETECTOR): tensors.pop(key) for key in weights if key.startswith(DETECTOR)}
     try:
         backend.parts.load_state_dict(tensors)
     except RuntimeError as error:
         raise HarError(f"The weights in {path} do not fit its network: {error}") from error
+    if state:
+        backend.use(Detector(backend.detector_features(), state), card.threshold_from)
     return backend
 
 

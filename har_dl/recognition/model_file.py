@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from har_dl.config import ModelConfig
+from har_dl.config import ModelConfig, Positive
 from har_dl.files import StrPath
 from har_dl.health.familiarity import Range
 from har_dl.health.pretraining_overlap import PretrainingData
@@ -18,6 +18,8 @@ from har_dl.windowing.inputs import InputSpec
 VERSION = 2
 FORMAT = TensorFormat("har_dl.model", "model", VERSION)
 FILE_NAME = "model.safetensors"
+
+ThresholdSource = Literal["new people", "same people"] | None
 
 
 class Provenance(BaseModel):
@@ -40,12 +42,18 @@ class ModelCard(BaseModel):
     model: ModelConfig
     classes: tuple[str, ...] = Field(min_length=2)
     merges: dict[str, list[str]] = {}
+    # The class that unlabelled time was trained as.
+    background: str | None = None
+    # The seconds that each class usually lasted in the training labels.
+    durations: dict[str, Positive] = {}
     inputs: InputSpec
     provenance: Provenance
     ranges: dict[str, Range] = {}
     # How many classes the network was built for, once fine-tuning has replaced its head.
     built_for: int | None = None
     temperature: float = Field(default=1.0, gt=0)
+    # On whom the threshold for unfamiliar windows was set. None if only on the anchors.
+    threshold_from: ThresholdSource = None
     view: ViewCard | None = None
     # The general model takes its sensors from the data that it meets.
     any_placement: bool = False
@@ -95,6 +103,8 @@ def describe_model(path: StrPath) -> dict[str, Any]:
         "model": card.model.model_dump(),
         "stored_values": sum(array.size for array in weights.values()),
         "labels": list(card.classes),
+        "background": card.background,
+        "durations_s": card.durations,
         "subjects": list(card.provenance.subjects),
         "trained_on": card.provenance.dataset,
         "protocol": card.provenance.protocol,

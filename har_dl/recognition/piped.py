@@ -10,7 +10,7 @@ from har_dl.recognition.given_data import expectation_of
 from har_dl.recognition.live import LiveRecognizer, Prediction
 from har_dl.recognition.prediction import tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer
-from har_dl.recognition.timeline import Timeline, merge_windows
+from har_dl.recognition.timeline import UNKNOWN, Timeline, merge_windows
 from har_dl.sources.options import ReadingOptions, checked
 from har_dl.sources.reading import tell_about
 from har_dl.sources.tables.live import LiveTable
@@ -21,8 +21,10 @@ def predict_piped(
     recognizer: Recognizer,
     file: BufferedIOBase,
     reading: ReadingOptions | None = None,
-    smooth: float | None = None,
+    smooth: float | str | None = None,
     unknown_below: float | None = None,
+    unfamiliar: bool = False,
+    false_alarm_rate: float | None = None,
 ) -> Iterator[list[Prediction]]:
     table = LiveTable(file, checked(reading or {}), expectation_of(recognizer.card))
     tell_about(table.head)
@@ -49,7 +51,13 @@ def predict_piped(
             )
     # Rows come in time order, so a sensor that is silent up to the newest row has nothing there.
     live = LiveRecognizer(
-        recognizer, sensors=list(sources), smooth=smooth, unknown_below=unknown_below, max_wait=0
+        recognizer,
+        sensors=list(sources),
+        smooth=smooth,
+        unknown_below=unknown_below,
+        unfamiliar=unfamiliar,
+        false_alarm_rate=false_alarm_rate,
+        max_wait=0,
     )
     count = 0
     for times, values in table:
@@ -72,7 +80,8 @@ def timeline_of(
     predictions = [each for some in arriving for each in some]
     starts = np.array([each.start for each in predictions])
     probabilities = np.nan_to_num(np.stack([each.probabilities for each in predictions]))
+    unknown = np.array([each.activity == UNKNOWN for each in predictions])
     segments = merge_windows(
-        starts, recognizer.card.inputs.seconds, probabilities, recognizer.classes, unknown_below
+        starts, recognizer.card.inputs.seconds, probabilities, recognizer.classes, unknown_below, unknown
     )
     return Timeline("standard input", segments, recognizer.classes, starts, probabilities)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from har_dl.data.dataset import Dataset
 from har_dl.files import StrPath
 from har_dl.health.familiarity import warn_if_unfamiliar
-from har_dl.messages import HarError, counted, log
+from har_dl.messages import HarError, collected_warnings, counted, log
 from har_dl.recognition.given_data import read_for
 from har_dl.recognition.progress import tracked
 from har_dl.recognition.recognizer import Recognizer, as_recognizer
@@ -18,8 +18,10 @@ def predict(
     model: Recognizer | StrPath,
     data: Data,
     *,
-    smooth: float | None = None,
+    smooth: float | str | None = None,
     unknown_below: float | None = None,
+    unfamiliar: bool = False,
+    false_alarm_rate: float | None = None,
     device: str = "auto",
     progress: bool = True,
     format: str | None = None,
@@ -49,10 +51,16 @@ def predict(
         A model, its file, the folder of its run, or "general".
     data : Dataset, Recording, data frame, array or path
         Anything that `read` takes. Labels in it are ignored.
-    smooth : float, optional
-        The seconds that an activity usually lasts. Giving it turns smoothing on.
+    smooth : float or "learned", optional
+        Turns smoothing on. "learned" uses how long each class lasted in training, and keeps short events.
+        A number is the seconds that any activity usually lasts.
     unknown_below : float, optional
         A window whose confidence is below this, from 0 to 1, is called `unknown`.
+    unfamiliar : bool, default False
+        Call a window `unknown` if it is unlike the training data.
+    false_alarm_rate : float, optional
+        The share of a new person's known windows that `unfamiliar` may flag: 0.05 unless given. Giving it
+        turns `unfamiliar` on.
     device : str, default "auto"
         Where to load a saved model: "cpu", "cuda", "cuda:N" or "mps". "auto" takes a GPU if there is one.
     progress : bool, default True
@@ -75,10 +83,19 @@ def predict(
     recognizer, dataset = load_model_and_data(model, data, reading_options(locals()), device)
     tell_if_unfamiliar(recognizer, dataset)
     timelines, failures = [], []
-    with tracked(dataset.recordings, progress) as recordings:
+    # Collecting lets each warning through only once.
+    with collected_warnings(), tracked(dataset.recordings, progress) as recordings:
         for recording in recordings:
             try:
-                timelines.append(recognizer.predict(recording, smooth=smooth, unknown_below=unknown_below))
+                timelines.append(
+                    recognizer.predict(
+                        recording,
+                        smooth=smooth,
+                        unknown_below=unknown_below,
+                        unfamiliar=unfamiliar,
+                        false_alarm_rate=false_alarm_rate,
+                    )
+                )
             except HarError as error:
                 failures.append(error)
     if failures and not timelines:

@@ -10,7 +10,6 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 
 from har_dl.data.cleaning import without_gps_outliers
-from har_dl.data.local_time import calendar_of, has_dates
 from har_dl.data.recording import Recording
 from har_dl.data.total_acceleration import with_total_acceleration
 from har_dl.devices import choose_device
@@ -19,12 +18,12 @@ from har_dl.messages import HarError, listing, log
 from har_dl.models.network import Network
 from har_dl.recognition.backend import Backend
 from har_dl.recognition.checking import checked_batch
+from har_dl.recognition.decoding import Decoder
 from har_dl.recognition.general import check_gravity, for_recordings
 from har_dl.recognition.loading import load_backend
 from har_dl.recognition.model_file import ModelCard, write_model_file
 from har_dl.recognition.neural import NeuralBackend
-from har_dl.recognition.smoothing import Smoother
-from har_dl.recognition.timeline import Timeline, merge_windows
+from har_dl.recognition.timeline import Timeline
 from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import Windows, no_window_fits, sliding_windows
 
@@ -134,7 +133,13 @@ class Recognizer:
         write_model_file(path, self.card, self.backend.weights())
 
     def predict(
-        self, recording: Recording | Any, *, smooth: float | None = None, unknown_below: float | None = None
+        self,
+        recording: Recording | Any,
+        *,
+        smooth: float | str | None = None,
+        unknown_below: float | None = None,
+        unfamiliar: bool = False,
+        false_alarm_rate: float | None = None,
     ) -> Timeline:
         """The activities in one recording, which is resampled to the model's rates. Its labels are ignored.
 
@@ -142,10 +147,16 @@ class Recognizer:
         ----------
         recording : Recording, Dataset, data frame or path
             Anything that `read` makes one recording of. For several, use `har_dl.predict`.
-        smooth : float, optional
-            The seconds that an activity usually lasts. Giving it turns smoothing on.
+        smooth : float or "learned", optional
+            Turns smoothing on. "learned" uses how long each class lasted in training, and keeps short events.
+            A number is the seconds that any activity usually lasts.
         unknown_below : float, optional
             A window whose confidence is below this, from 0 to 1, is called `unknown`.
+        unfamiliar : bool, default False
+            Call a window `unknown` if it is unlike the training data.
+        false_alarm_rate : float, optional
+            The share of a new person's known windows that `unfamiliar` may flag: 0.05 unless given. Giving it
+            turns `unfamiliar` on.
 
         Returns
         -------
@@ -155,14 +166,10 @@ class Recognizer:
         --------
         >>> recognizer.predict(frame, smooth=30).segments
         """
+        decoder = Decoder(self.backend, smooth, unknown_below, unfamiliar, false_alarm_rate)
         model, windows = self._model_and_windows(recording)
-        spec, probabilities = model.card.inputs, model.probabilities(windows)
-        if smooth is not None:
-            probabilities = Smoother(float(smooth), spec).smoothed(windows.times, probabilities)
-        segments = merge_windows(windows.times, spec.seconds, probabilities, self.classes, unknown_below)
-        (own,) = windows.streams.recordings
-        calendar = calendar_of(own) if has_dates(own) else None
-        return Timeline(own.name, segments, self.classes, windows.times, probabilities, calendar=calendar)
+        outputs = decoder.outputs(model.backend, windows)
+        return decoder.timeline(windows.streams.recordings[0], windows.times, *outputs)
 
     def embed(self, recording: Recording | Any) -> NDArray[np.float32]:
         """What the network makes of each window just before its last layer, as features for other uses.

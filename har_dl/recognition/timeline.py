@@ -127,6 +127,7 @@ def merge_windows(
     probabilities: NDArray[np.float32],
     classes: Sequence[str],
     unknown_below: float | None = None,
+    unfamiliar: NDArray[np.bool_] | bool = False,
 ) -> list[Segment]:
     """Neighbours share their overlap equally. Time that no window covers gets no segment."""
     ends = starts + seconds
@@ -136,7 +137,9 @@ def merge_windows(
     rights = np.append(np.where(touching, middles, ends[:-1]), ends[-1]).round(_DECIMALS)
     confidences, names = probabilities.max(axis=1), [*classes, UNKNOWN]
     winners = np.where(
-        confidences < check_threshold(unknown_below), len(classes), probabilities.argmax(axis=1)
+        (confidences < check_threshold(unknown_below)) | unfamiliar,
+        len(classes),
+        probabilities.argmax(axis=1),
     )
     changes = np.flatnonzero((winners[1:] != winners[:-1]) | ~touching) + 1
     return [

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from har_dl.reports import comparison_figures, run_figures, study_figures
+from har_dl.reports import comparison_figures, run_figures, study_figures, timeline_figure
 from har_dl.results import REPORT_NAME
 from har_dl.results.comparison import Comparison
 from har_dl.results.run import Run
@@ -28,6 +28,8 @@ def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:
         curves=trained and run_figures.learning_curves(trained),
         layers=layers and comparison_figures.convergence({"cascade": layers}),
         gains=run.personalization and run_figures.personalization(run.personalization),
+        strips=run.events and timeline_figure.truth_and_prediction(run.timelines),
+        strips_shown=min(len(run.timelines), timeline_figure.MOST_RECORDINGS),
         subjects=run.scores.per_subject and run_figures.subject_scores(run.scores),
     )
 

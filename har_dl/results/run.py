@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from har_dl.messages import HarError, counted, listing
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results import REPORT_NAME
+from har_dl.results.events import EventScores, ScoredTimeline, score_events
 from har_dl.results.finetuning import Gain, gain_curve
 from har_dl.results.fit import Fit
 from har_dl.results.predictions import Predictions, pooled
@@ -96,6 +97,10 @@ class Run:
     no `folder`, and so may a run with `test=False`. `seen_by_encoder` names the scored subjects whom the
     pretrained encoder has seen.
 
+    `events` score the timelines of the whole test recordings. `unlabelled_fraction` is the share of the
+    recorded time with no label, and `unlabelled_called` gives each class's share of that time in the test.
+    After `evaluate` with `unfamiliar`, `unfamiliar` has the share of each label's windows that was so.
+
     Examples
     --------
     >>> run = har_dl.train(data="watch")
@@ -115,6 +120,12 @@ class Run:
     warnings: list[str]
     folder: Path | None
     seen_by_encoder: list[str] = field(default_factory=list)
+    unlabelled_fraction: float = 0.0
+    unlabelled_called: dict[str, float] = field(default_factory=dict)
+    timelines: list[ScoredTimeline] = field(default_factory=list)
+    smooth: float | str | None = None
+    false_alarm_rate: float | None = None
+    unfamiliar: dict[str, float] | None = None
 
     @property
     def tested(self) -> bool:
@@ -129,6 +140,11 @@ class Run:
         """
         parts = [part for fold in self.folds if (part := fold.fit.validation_predictions) is not None]
         return compute_scores(pooled(parts)) if parts else None
+
+    @cached_property
+    def events(self) -> EventScores | None:
+        """None where no whole recording was held out, as when the protocol cuts or shares recordings."""
+        return score_events(self.timelines)
 
     @property
     def recognizer(self) -> Recognizer:
@@ -160,8 +176,14 @@ class Run:
             "mixes_subjects": self.mixes_subjects,
             "seen_by_encoder": self.seen_by_encoder,
             "data": self.data,
+            "unlabelled_fraction": self.unlabelled_fraction,
         }
-        summary |= asdict(self.scores) if self.tested else {}
+        if self.tested:
+            summary |= asdict(self.scores)
+            summary["unlabelled_called"] = self.unlabelled_called
+            summary["events"] = self.events and {"smooth": self.smooth, **asdict(self.events)}
+        if self.unfamiliar is not None:
+            summary |= {"false_alarm_rate": self.false_alarm_rate, "unfamiliar": self.unfamiliar}
         if self.folds:
             summary["validation"] = self.validation and asdict(self.validation)
         if self.command == "train":

@@ -211,7 +211,7 @@ def _check_test_data(test: Dataset, windows: Windows, config: Config) -> None:
     if not len(windows):
         raise no_window_fits(windows.streams, "the test data", windows.classes)
     if untrained := [
-        name for name in chosen_classes(test, config.data.classes) if name not in windows.classes
+        name for name in chosen_classes(test, config.data.wanted_classes) if name not in windows.classes
     ]:
         log.warning(f"Class {listing(untrained)} is absent from training, so its test windows are left out.")
 

@@ -7,10 +7,11 @@ from har_dl.data.dataset import Dataset
 from har_dl.models.network import Network
 from har_dl.recognition.anchors import anchor_rows
 from har_dl.recognition.neural import NeuralBackend
-from har_dl.recognition.recognizer import Recognizer
+from har_dl.recognition.recognizer import Recognizer, as_neural
 from har_dl.training.datamodule import WindowDataModule
 from har_dl.training.mixing import with_pretrained_view
 from har_dl.training.model_card import card_for
+from har_dl.training.novelty import detect_by_network, detect_by_view
 from har_dl.training.temperature import fit_temperature
 
 
@@ -23,13 +24,13 @@ def build_recognizer(
     before_refit: Recognizer | None = None,
     refit_follows: bool = False,
 ) -> Recognizer:
-    """`network`, which was trained on `data`, with its pretrained view, card, temperature and anchors.
+    """`network`, trained on `data`, with its pretrained view, card, temperature, anchors and detector.
 
     `seen` holds the training and validation recordings. A refit has no unseen windows left, so it
     inherits from `before_refit` what only those can tell.
     """
     card = card_for(data.spec, data.classes, seen, config)
-    network, card = with_pretrained_view(
+    network, card, viewed = with_pretrained_view(
         network, data.train_windows, data.normalizer, card, config, device, tell=not refit_follows
     )
     backend = NeuralBackend(card, data.normalizer, network, device)
@@ -41,4 +42,9 @@ def build_recognizer(
 
     rows = anchor_rows(data.train_windows.labels, len(data.classes), network.head.in_features)
     backend.anchors = backend.embeddings(data.train_windows.select(rows.ravel())).view(*rows.shape, -1)
+    if viewed is None:
+        earlier = as_neural(before_refit, "A refit") if before_refit else None
+        detect_by_network(backend, data.train_windows, held_out, earlier)
+    elif not refit_follows:
+        detect_by_view(backend, data.train_windows, *viewed)
     return Recognizer(backend)

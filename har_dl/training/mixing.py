@@ -46,16 +46,19 @@ def with_pretrained_view(
     config: Config,
     device: torch.device,
     tell: bool,
-) -> tuple[Network, ModelCard]:
-    """Both views and their card; or `network` and `card`, if the encoder is off or cannot apply."""
+) -> tuple[Network, ModelCard, tuple[Windows, Tensor] | None]:
+    """Both views, their card, and some windows with the pretrained view's features of them.
+
+    If the encoder is off or cannot apply, `network` and `card` come back as they are.
+    """
     if (name := encoder_of(config)) == NO_ENCODER:
-        return network, card
+        return network, card, None
     placements, obstacle = readable_placements(card.inputs, gravity_of(card.ranges))
     if not placements:
         if tell:
             say = log.info if config.encoder in ("auto", "general") else log.warning
             say(f"Training goes on without the pretrained encoder, as {obstacle}.")
-        return network, card
+        return network, card, None
     file = read_encoder(name)
     view_card = ViewCard(widths=file.card.widths, placements=placements, data=file.card.data)
     view = PretrainedView.of(file, view_card, card.inputs, normalizer).to(device)
@@ -80,9 +83,8 @@ def with_pretrained_view(
         "bias": share * own_bias + (1 - share) * bias,
     }
     both.head.load_state_dict(mixed)
-    return both, card.model_copy(
-        update={"view": view_card.model_copy(update={"network_share": round(share, 3)})}
-    )
+    view_card = view_card.model_copy(update={"network_share": round(share, 3)})
+    return both, card.model_copy(update={"view": view_card}), (some, features)
 
 
 def _some_rows(windows: Windows) -> np.ndarray:

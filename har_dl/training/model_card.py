@@ -8,11 +8,12 @@ from har_dl.data.excerpts import fingerprint
 from har_dl.health.familiarity import ranges_of
 from har_dl.models.registry import resolve_model
 from har_dl.recognition.model_file import ModelCard, Provenance
+from har_dl.windowing.durations import usual_durations
 from har_dl.windowing.inputs import InputSpec
 
 
 def card_for(spec: InputSpec, classes: Sequence[str], seen: Dataset, config: Config) -> ModelCard:
-    wanted = config.data.classes or seen.labels
+    wanted, background = config.data.wanted_classes or seen.labels, config.data.background_class
     provenance = Provenance(
         dataset=seen.name,
         protocol=config.protocol,
@@ -25,6 +26,8 @@ def card_for(spec: InputSpec, classes: Sequence[str], seen: Dataset, config: Con
         model=model,
         classes=tuple(classes),
         merges=config.data.merge,
+        background=background if background and background in classes else None,
+        durations=usual_durations(seen.recordings, classes),
         inputs=spec,
         provenance=provenance,
         ranges=ranges_of(seen.recordings, spec),

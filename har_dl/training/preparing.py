@@ -12,6 +12,7 @@ from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import derived
 from har_dl.data.recording import Recording
 from har_dl.data.settings import with_data_defaults
+from har_dl.data.unlabelled import with_background
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
 from har_dl.models.registry import model_name, resolve_model, with_recipe
@@ -50,7 +51,9 @@ def prepared_parts(
     train: Data, validation: Data | None, test: Data | None, config: Config
 ) -> tuple[Dataset, Dataset, Dataset]:
     """Read, narrowed to `data.subjects`, with their classes merged, and cleaned."""
-    parts = _read(train, [validation, test], config)
+    parts = [
+        with_background(part, config.data.background) for part in _read(train, [validation, test], config)
+    ]
     everything, how = joined(parts), config.data
     if how.subjects:
         everything = everything.of_subjects(how.subjects)

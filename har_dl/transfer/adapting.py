@@ -20,6 +20,7 @@ from har_dl.results.predictions import Predictions, predictions_for, widened
 from har_dl.transfer.heads import HEADS, WITH_THE_ENCODER, Constants, Head, SupportSet, choose_head
 from har_dl.transfer.shots import Episode, ShotPool
 from har_dl.transfer.unfreezing import train_last_blocks
+from har_dl.windowing.durations import usual_durations
 from har_dl.windowing.streams import flatten
 from har_dl.windowing.windows import labelled_windows, no_window_fits
 
@@ -51,13 +52,7 @@ class Adapter:
         self._embedded: dict[tuple[int, ...], Tensor] = {}
 
     def support(self, episode: Episode) -> SupportSet:
-        base, rows = self.base, episode.support
-        if len(rows) > _MOST_WINDOWS:
-            labels = self.pool.fine.labels[rows]
-            most = _MOST_WINDOWS // len(self.classes)
-            rows = np.unique(
-                np.concatenate([spread(rows[labels == code], most) for code in np.unique(labels)])
-            )
+        base, rows = self.base, self._support_rows(episode)
         old = [
             (code, base.classes.index(name))
             for code, name in enumerate(self.classes)
@@ -118,7 +113,22 @@ class Adapter:
         adapted = NeuralBackend(self._card(), base.normalizer, network, base.device, torch.stack(anchors))
         if unfreeze:
             train_last_blocks(adapted, self.pool.fine.select(episode.support), unfreeze, seed)
+        if base.has_detector:
+            embeddings = support.embeddings
+            if unfreeze:
+                embeddings = adapted.embeddings(self.pool.fine.select(self._support_rows(episode)))
+            kept = {name: code for code, name in enumerate(self.classes) if name in self.inherited}
+            detector = base.detector.personalized(
+                list(map(kept.get, base.classes)), embeddings, support.labels
+            )
+            adapted.use(detector, base.card.threshold_from)
         return adapted
+
+    def _support_rows(self, episode: Episode) -> np.ndarray:
+        if len(rows := episode.support) <= _MOST_WINDOWS:
+            return rows
+        labels, most = self.pool.fine.labels[rows], _MOST_WINDOWS // len(self.classes)
+        return np.unique(np.concatenate([spread(rows[labels == code], most) for code in np.unique(labels)]))
 
     def _card(self) -> ModelCard:
         card, recordings = self.base.card, self.pool.usual.streams.recordings
@@ -135,9 +145,13 @@ class Adapter:
         if card.model.name == GENERAL and not self.inherited:
             # The new head rests on how this person wore the device.
             card = card.model_copy(update={"merges": {}, "ranges": ranges_of(recordings, card.inputs)})
+        # A take for calibration is as long as the person was told to make it, so the base's durations stay.
+        durations = usual_durations(recordings, self.classes) | card.durations
         return card.model_copy(
             update={
                 "classes": tuple(self.classes),
+                "background": card.background if card.background in self.classes else None,
+                "durations": {name: durations[name] for name in self.classes if name in durations},
                 "built_for": card.built_for or len(card.classes),
                 "provenance": provenance,
             }

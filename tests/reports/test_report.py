@@ -35,7 +35,8 @@ class Page(HTMLParser):
 def test_the_report_stands_alone_and_holds_the_scores(trained):
     page = Page(trained.report)
     assert all(link.startswith("data:image/svg+xml") for link in page.links)
-    subjects, curves = page.figure_texts()
+    subjects, timelines, curves = page.figure_texts()
+    assert {"session-5", "labels", "predicted", "walk"} <= set(timelines)
     assert {"5", "6", "macro-F1"} <= set(subjects)
     assert {"training", "validation", "loss"} <= set(curves)
     assert {f"{trained.scores.log_loss:.3f}", "holdout", "Confusion matrix"} <= set(page.texts)

@@ -59,6 +59,8 @@ def test_every_networks_backbone_stays_bit_identical_unless_unfrozen(briefly_tra
         return {name for name in before if before[name].tobytes() != after[name].tobytes()}
 
     head = {"network.head.weight", "network.head.bias"}
+    # The person's own classes also become familiar.
+    head |= {"detector.centres", "detector.owners", "detector.widths"}
     assert changed() == head
     if variant in ("default", "ds-cnn-lstm", "transformer"):
         thawed = changed(unfreeze=1) - head

@@ -6,6 +6,8 @@ from torch import Tensor
 from har_dl.data.units import STANDARD_GRAVITY
 
 FEATURES = 12
+# They come first.
+GRAVITY_FEATURES = 6
 
 _FLOOR = 0.02
 # On the scale of the encoder's standardised features. Gravity's sign changes when a watch moves to the
