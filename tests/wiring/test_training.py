@@ -57,7 +57,8 @@ def fed(monkeypatch):
     batches = []
 
     def embed(network, batch, embed=DefaultNetwork.embed):
-        if network.training:
+        # The estimate of memory passes zeros through a network of its own.
+        if network.training and any(each.any() for each in batch.values()):
             batches.append({name: each.clone() for name, each in batch.items()})
         return embed(network, batch)
 
