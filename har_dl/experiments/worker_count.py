@@ -1,6 +1,6 @@
 """How many folds run side by side, and on how many threads each."""
 
-import math
+import heapq
 from typing import NamedTuple
 
 import torch
@@ -53,7 +53,12 @@ def _repays_unasked(plan: Plan, context: FitContext) -> bool:
 
 
 def _seconds_of_all(folds: int, seconds: float, workers: int, threads: int) -> float:
-    return math.ceil(folds / workers) * seconds / threads**_SPEED_UP + (workers > 1) * _SECONDS_TO_START
+    """The parent starts at once, and each fold goes to the worker that is free first."""
+    free_at, end = [0.0] + [_SECONDS_TO_START] * (workers - 1), 0.0
+    for _ in range(folds):
+        end = free_at[0] + seconds / threads**_SPEED_UP
+        heapq.heapreplace(free_at, end)
+    return end
 
 
 def _seconds_of_a_fold(plan: Plan) -> float:

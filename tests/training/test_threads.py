@@ -104,6 +104,7 @@ def test_a_run_keeps_its_number_to_its_end_even_if_it_is_resumed(machine, monkey
     ("busy", "arguments", "expected"),
     [
         (6, {}, (2, 1)),
+        (6, {"folds": 5, "epochs": 16}, (2, 1)),
         (0, {"folds": 2, "epochs": 100}, (2, 4)),
         (0, {"workers": 50}, (6, 1)),
         (7, {}, None),
