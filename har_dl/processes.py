@@ -15,6 +15,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 import cloudpickle
 
@@ -26,7 +27,29 @@ from har_dl.startup import own_the_process, quick_imports
 _SECONDS_TO_STOP = 20
 _POLL_SECONDS = 0.1
 _COULD_NOT_WRITE = 74  # EX_IOERR
+_LOCAL_PROCESSES = "HAR_DL_LOCAL_PROCESSES"
+_WITH_ITS_CHILDREN = ContextVar("with_its_children", default=1)
 _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import har_dl.processes as p; p.serve()"
+
+
+def local_processes() -> int:
+    """How many workers or ranks of this command share the machine's memory, this one included."""
+    by_torchrun = os.environ.get("LOCAL_WORLD_SIZE") if "TORCHELASTIC_RUN_ID" in os.environ else None
+    return int(os.environ.get(_LOCAL_PROCESSES) or by_torchrun or 1) * _WITH_ITS_CHILDREN.get()
+
+
+@contextmanager
+def working_as_one_of(processes: int) -> Iterator[None]:
+    """For a parent that works beside its children."""
+    token = _WITH_ITS_CHILDREN.set(processes)
+    try:
+        yield
+    finally:
+        _WITH_ITS_CHILDREN.reset(token)
+
+
+def _count_of(siblings: int) -> dict[str, str]:
+    return {_LOCAL_PROCESSES: str(siblings * local_processes())}
 
 
 class Child:
@@ -39,7 +62,7 @@ class Child:
             [sys.executable, "-c", _START, json.dumps(sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={"OMP_NUM_THREADS": str(threads), **os.environ},
+            env={"OMP_NUM_THREADS": str(threads), **os.environ, **_count_of(siblings)},
             # Ctrl-C is for the parent alone, which then stops its children in order.
             start_new_session=True,
         )

@@ -25,8 +25,9 @@ cores._others_may_run = lambda: False
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("cuda") and not torch.cuda.is_available():
-        pytest.skip("needs a CUDA device")
+    on_mps = item.get_closest_marker("mps") and torch.backends.mps.is_available()
+    if item.get_closest_marker("cuda") and not (torch.cuda.is_available() or on_mps):
+        pytest.skip("needs a CUDA device; `make test-gpu` runs it on a pretend one")
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """Networks that let a test see or steer a training in another process."""
 
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -50,4 +51,14 @@ class Greedy(DefaultNetwork):
     def embed(self, batch):
         if self.training and self.dropout.p > 0.5:
             torch.empty(1 << 60, dtype=torch.uint8)
+        return super().embed(batch)
+
+
+class KillsTheGpu(DefaultNetwork):
+    """With much dropout, it fails as a kernel does on the pretend GPU: for the rest of the process."""
+
+    def embed(self, batch):
+        if self.training and self.dropout.p > 0.5:
+            Path(f"killed-{os.getpid()}").touch()
+            sys.modules["pretend_tensors"].state.dead = True
         return super().embed(batch)

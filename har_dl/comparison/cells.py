@@ -1,6 +1,8 @@
 """A comparison's cells: one variant, seed and fold each, kept as a file that any worker may claim."""
 
+import gc
 import logging
+import sys
 import time
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -11,7 +13,8 @@ from typing import Any, NamedTuple
 from filelock import FileLock, Timeout
 
 from har_dl.comparison.variants import Variant
-from har_dl.devices import worker_device
+from har_dl.devices import explaining_memory_errors, worker_device
+from har_dl.devices.errors import DeviceBusyError, kills_the_context
 from har_dl.experiments.ddp_launch import fit_split
 from har_dl.experiments.identity import (
     as_first_released,
@@ -32,6 +35,7 @@ from har_dl.training.epoch_loop import FitContext
 
 VERSION = 1
 _MOST_DEATHS = 2
+_FOUND_IT_BUSY = 75  # a worker's exit status
 
 
 class Job(NamedTuple):
@@ -81,58 +85,76 @@ def run_jobs(plan: Plan, jobs: list[Job], progress: bool) -> None:
         if job.file.exists() and read_cell(job).error:
             job.file.unlink()
             job.file.with_suffix(".tries").unlink(missing_ok=True)
-    worker_plan = WorkerPlan(plan)
+    worker_plan, has_its_gpu, workers_fit = WorkerPlan(plan), True, True
     while waiting := sum(not job.file.exists() for job in jobs):
-        if (count := min(plan.config.search.workers, waiting)) > 1:
+        count = min(plan.config.search.workers, waiting) if workers_fit else 1
+        if count > 1 or not has_its_gpu:
             devices = [worker_device(plan.config.device, number) for number in range(count)]
-            tasks = [partial(_serve, worker_plan, jobs, device, progress) for device in devices]
+            tasks = [partial(_serve, worker_plan, jobs, device, progress, count == 1) for device in devices]
             # The next round takes up the cells of a worker that was killed.
             for worker in supervise(tasks, restart=lambda _: False):
-                if (worker.status or 0) > 0:
+                if worker.status == _FOUND_IT_BUSY:
+                    workers_fit = False
+                elif (worker.status or 0) > 0:
                     raise worker.failure()
         else:
-            _work(plan, jobs, progress)
+            has_its_gpu = _work(plan, jobs, progress)
         if not all(job.file.exists() for job in jobs):
             time.sleep(1)  # another command has them, or a worker was killed
 
 
-def _serve(worker_plan: WorkerPlan, jobs: list[Job], device: str, progress: bool) -> None:
-    _work(worker_plan.open_on(device), jobs, progress)
+def _serve(worker_plan: WorkerPlan, jobs: list[Job], device: str, progress: bool, alone: bool) -> None:
+    try:
+        _work(worker_plan.open_on(device), jobs, progress)
+    except DeviceBusyError:
+        if alone:
+            raise
+        log.warning(f"A worker found {device} busy, and leaves its cells to the others.")
+        sys.exit(_FOUND_IT_BUSY)
 
 
-def _work(plan: Plan, jobs: list[Job], progress: bool) -> None:
+def _work(plan: Plan, jobs: list[Job], progress: bool) -> bool:
+    """Whether this process can still use its GPU. If not, it has left the other cells to a new one."""
     for job in (each for each in jobs if not each.file.exists()):
         with suppress(Timeout), FileLock(job.file.with_suffix(".lock"), timeout=0):
             if job.file.exists():
                 continue
-            cell = _attempt(plan, job)
+            cell, has_its_gpu = _attempt(plan, job)
             write_json(job.file, {"format_version": VERSION, **asdict(cell)})
             if progress:
                 done, outcome = sum(each.file.exists() for each in jobs), cell.error or f"{cell.accuracy:.1%}"
                 log.info(
                     f"{done}/{len(jobs)} {job.variant.name}, seed {job.seed}, fold {job.fold + 1}: {outcome}"
                 )
+            if not has_its_gpu:
+                return False
+            if cell.error:
+                gc.collect()  # its Trainer still holds the device's memory
+    return True
 
 
-def _attempt(plan: Plan, job: Job) -> Cell:
+def _attempt(plan: Plan, job: Job) -> tuple[Cell, bool]:
+    """The cell, and whether this process can still use its GPU."""
     blank, tries = Cell(job.variant.name, job.seed, job.fold + 1), job.file.with_suffix(".tries")
     # The mark outlives only a killed process, so a cell that kills its worker is not tried for ever.
     deaths = tries.stat().st_size if tries.exists() else 0
     if deaths >= _MOST_DEATHS:
-        return replace(blank, error=f"Its worker was killed {deaths} times, perhaps for want of memory.")
+        reason = f"Its worker was killed {deaths} times, perhaps for want of memory."
+        return replace(blank, error=reason), True
     with writing(tries):
         tries.write_bytes(bytes(deaths + 1))
     try:
         with collected_warnings(alone=True) as warnings, quietly(below=logging.WARNING):
-            return replace(blank, **_measure(plan, job), warnings=warnings)
-    except WriteError:
+            return replace(blank, **_measure(plan, job), warnings=warnings), True
+    except (WriteError, DeviceBusyError):
         raise
     except Exception as error:
-        return replace(blank, error=reason_of(error))
+        return replace(blank, error=reason_of(error)), not kills_the_context(error)
     finally:
         tries.unlink()
 
 
+@explaining_memory_errors()
 def _measure(plan: Plan, job: Job) -> dict[str, Any]:
     split = plan.splits[job.fold]
     plan = plan.of_split(split).varied(job.variant.settings | {"seed": job.seed})

@@ -3,6 +3,7 @@
 Names live in the manifest and groups are numbered, so no user's text becomes an HDF5 path.
 """
 
+import errno
 import json
 from pathlib import Path
 from typing import Any
@@ -65,7 +66,7 @@ def write_store(dataset: Dataset, path: StrPath) -> None:
 
 def read_store(path: StrPath) -> Dataset:
     try:
-        with h5py.File(path, "r") as file:
+        with _opened(path) as file:
             if not _is_ours(file):
                 raise HarError(f"{path} is an HDF5 file but not a store. Make one with `har-dl prepare`.")
             check_format_version(int(file.attrs["version"]), VERSION, f"The store {path}")
@@ -87,6 +88,20 @@ def read_store(path: StrPath) -> Dataset:
         ) from error
 
 
+def _opened(path: StrPath) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if "unable to lock file" not in str(error).lower():
+            raise
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise HarError(
+                f"{path} is locked: another program has it open for writing. Close it there."
+            ) from error
+    # The file system has no locks. A store is never changed in place, so reading it needs none.
+    return h5py.File(path, "r", locking=False)
+
+
 def _is_ours(file: h5py.File) -> bool:
     return str(file.attrs.get("format")) == FORMAT
 
@@ -95,7 +110,7 @@ def _refuse_to_replace_other_file(path: Path) -> None:
     if not path.is_file() or path.stat().st_size == 0:
         return
     try:
-        with h5py.File(path, "r") as file:
+        with _opened(path) as file:
             replaceable = _is_ours(file)
     except OSError:
         replaceable = looks_like_store(path)  # a damaged store, which is why it is being made again

@@ -6,6 +6,7 @@ from har_dl.data.local_time import calendar_of
 from har_dl.days.nonwear import MG, MINUTES, NonwearRule
 from har_dl.days.person import people_of, tell_about_people
 from har_dl.days.result import Days
+from har_dl.devices import explaining_memory_errors
 from har_dl.files import StrPath
 from har_dl.messages import collected_warnings
 from har_dl.recognition.prediction import load_model_and_data, predict
@@ -14,6 +15,7 @@ from har_dl.sources.options import reading_options
 from har_dl.sources.reading import Data
 
 
+@explaining_memory_errors(training=False)
 def predict_days(
     model: Recognizer | StrPath,
     data: Data,

@@ -9,6 +9,7 @@ from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.data.names import Names, as_names
 from har_dl.data.unlabelled import unlabelled_fraction, warn_of_unlabelled, with_background
+from har_dl.devices import explaining_memory_errors
 from har_dl.experiments import run_folder
 from har_dl.experiments.chance import warn_if_at_chance
 from har_dl.experiments.open_set import flagged_shares, with_unknown
@@ -35,6 +36,7 @@ _MEANINGS = {
 }
 
 
+@explaining_memory_errors(training=False)
 def evaluate(
     model: Recognizer | StrPath,
     data: Data,

@@ -12,6 +12,7 @@ from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.data.names import Name
 from har_dl.data.unlabelled import with_background
+from har_dl.devices import explaining_memory_errors
 from har_dl.experiments import run_folder
 from har_dl.experiments.identity import data_digest
 from har_dl.files import StrPath, write_csv, write_json, write_text
@@ -31,6 +32,7 @@ from har_dl.transfer.adapting import Adapter
 from har_dl.transfer.shots import Episode
 
 
+@explaining_memory_errors(training=False)
 def finetune(
     model: Recognizer | StrPath,
     data: Data,

@@ -22,7 +22,7 @@ from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.files import atomic_path
 from har_dl.messages import HarError, counted, log, reason_of
 from har_dl.models.own import is_own
-from har_dl.processes import Child, children
+from har_dl.processes import Child, children, working_as_one_of
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.events import ScoredTimeline
 from har_dl.results.predictions import Predictions
@@ -61,7 +61,11 @@ def run_side_by_side(plan: Plan, work: FoldWork, context: FitContext, workers: W
         while True:
             for number in _claimed(numbers, scratch):
                 _tell_of_failures(running)
-                with using_threads(workers.threads), _naming_fold(number):
+                with (
+                    using_threads(workers.threads),
+                    working_as_one_of(workers.processes),
+                    _naming_fold(number),
+                ):
                     done[number] = work(plan, number, context)
                 _result_file(scratch, number).touch()
             for number in numbers:

@@ -9,7 +9,7 @@ from har_dl.data.classes import merge_classes
 from har_dl.data.dataset import Dataset
 from har_dl.data.store import looks_like_store
 from har_dl.data.unlabelled import with_background
-from har_dl.devices import choose_device
+from har_dl.devices import choose_device, explaining_memory_errors
 from har_dl.experiments.plan import Plan, models_of
 from har_dl.messages import HarError, quietly
 from har_dl.models import own
@@ -48,6 +48,7 @@ class WorkerPlan:
         kept = [each for each in dataset.recordings if each.name in self._names]
         return replace(self._plan, dataset=replace(dataset, recordings=kept))
 
+    @explaining_memory_errors(training=False)
     def open_on(self, device: str) -> Plan:
         """For a worker with a device of its own, which then opens no context on another GPU."""
         if (chosen := choose_device(device)).type == "cuda":

@@ -17,7 +17,7 @@ from har_dl.pretraining.running import run_pretraining
 from har_dl.pretraining.settings import PretrainConfig, unused_keys, with_recipe
 from har_dl.results.pretraining import Pretraining
 from har_dl.sources.reading import as_dataset
-from har_dl.training.distributed import World, torchrun_world
+from har_dl.training.distributed import World, torchrun_world, warn_of_separate_tasks
 from har_dl.training.epoch_loop import FitContext
 
 
@@ -106,6 +106,7 @@ def pretrain(
         if unused := unused_keys(chosen):
             log.warning(f"Not used, because pretraining has its own windows and recipe: {listing(unused)}.")
         World(0, chosen.devices, 0, chosen.devices).device(chosen.device)
+        warn_of_separate_tasks()
         if world.is_rank_zero:
             check_unused(chosen.out, may_resume=True)
         datasets = [

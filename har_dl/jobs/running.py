@@ -14,7 +14,7 @@ from har_dl.jobs.arguments import (
 from har_dl.jobs.starting import command_started, planned, refuse_torchrun
 from har_dl.messages import HarError
 from har_dl.results.run import Run
-from har_dl.training.distributed import torchrun_world
+from har_dl.training.distributed import torchrun_world, warn_of_separate_tasks
 from har_dl.training.epoch_loop import FitContext
 
 
@@ -31,6 +31,7 @@ def run_command(command: str, arguments: Mapping[str, Any]) -> Run:
             config = config.updated("training", refit=False)
         request = replace(request, config=config, stated=request.stated | hooks)
         choose = _chooser(request, command, progress)
+        warn_of_separate_tasks()
         if world.is_rank_zero:
             check_unused(config.out, may_resume=True)
         context = FitContext(progress=progress, world=world, callbacks=callbacks, logger=loggers or None)

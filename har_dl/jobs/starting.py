@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from har_dl.devices import choose_device
+from har_dl.devices import choose_device, explaining_memory_errors
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.planning import make_plan
 from har_dl.files import explaining_a_full_disk
@@ -23,6 +23,7 @@ def command_started(progress: bool) -> Iterator[list[str]]:
         quietly(not torchrun_world().is_rank_zero),
         own.using_current_code(),
         explaining_a_full_disk("a temporary file"),
+        explaining_memory_errors(training=False),
     ):
         yield warnings
 

@@ -1,9 +1,12 @@
 """Windows within a device's reach: on it if they fit, and otherwise fetched ahead from the host."""
 
+import math
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 import torch
@@ -11,6 +14,7 @@ from torch import Tensor
 
 from har_dl.data.memory import stated_bytes
 from har_dl.messages import log
+from har_dl.processes import local_processes
 from har_dl.windowing.windows import Windows
 
 # From the starts of some windows to those windows.
@@ -22,8 +26,23 @@ DEVICE_VARIABLE = "HAR_DL_MAX_DEVICE_GB"
 _SHARE_OF_FREE_MEMORY = 0.5
 _BATCHES_AHEAD = 3
 
-# A flat array stays on its device for as long as the array lives, so a study's trials share one copy.
-_UPLOADED: dict[tuple[int, torch.device], Tensor] = {}
+_Key = tuple[int, torch.device]
+
+# Windows over the same flat array share one copy of it, which leaves the device with the last of them.
+_UPLOADED: weakref.WeakValueDictionary[_Key, Tensor] = weakref.WeakValueDictionary()
+_KEPT: ContextVar[dict[_Key, Tensor] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def keeping_streams() -> Iterator[None]:
+    """Inside the block an array stays on its device while it lives, so a study's trials share one copy."""
+    kept: dict[_Key, Tensor] = {}
+    token = _KEPT.set(kept)
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+        kept.clear()
 
 
 def place(windows: Windows, device: torch.device) -> "DeviceWindows":
@@ -32,7 +51,8 @@ def place(windows: Windows, device: torch.device) -> "DeviceWindows":
     room = stated_bytes(DEVICE_VARIABLE)
     if room is None and device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
-        room = _SHARE_OF_FREE_MEMORY * (torch.cuda.mem_get_info(device)[0] + cached)
+        sharers = math.ceil(local_processes() / torch.cuda.device_count())
+        room = _SHARE_OF_FREE_MEMORY * (torch.cuda.mem_get_info(device)[0] / sharers + cached)
     too_large = room is not None and size > room
     if too_large:
         log.info(f"The streams ({size / 1e9:.3g} GB) stay in host memory, and are fetched ahead to {device}.")
@@ -47,7 +67,8 @@ class DeviceWindows:
         self.spec = windows.streams.spec
         self.device = device
         self.lengths = [length for length, _ in self.spec.shapes.values()]
-        self.streams = {name: self._stream(values) for name, values in windows.streams.values.items()}
+        self._arrays = windows.streams.values
+        self.streams = self._streams()
         self.starts, self.earliest, self.latest, self.labels = (
             torch.from_numpy(column).to(device)
             for column in (windows.starts, windows.earliest, windows.latest, windows.labels)
@@ -55,6 +76,13 @@ class DeviceWindows:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def release(self) -> None:
+        """Give up the streams until they are next needed.
+
+        A Trainer is a reference cycle, and would hold them until the garbage collector happens to run.
+        """
+        self.streams = {}
 
     def gather(self, starts: Tensor) -> dict[str, Tensor]:
         """The windows at `starts`, which is `[batch, sensors]`."""
@@ -66,6 +94,7 @@ class DeviceWindows:
         return (self._gathered(sources, offsets) for offsets in batches)
 
     def _sources(self) -> dict[str, Gather]:
+        self.streams = self.streams or self._streams()
         parts = zip(self.streams.items(), self.lengths, strict=True)
         return {
             name: (by_blocks if stream.is_cpu else by_rows)(stream, length)
@@ -78,15 +107,22 @@ class DeviceWindows:
             name: gather(offsets) for (name, gather), offsets in zip(sources.items(), starts, strict=True)
         }
 
+    def _streams(self) -> dict[str, Tensor]:
+        return {name: self._stream(array) for name, array in self._arrays.items()}
+
     def _stream(self, array: np.ndarray) -> Tensor:
         if self.device.type == "cpu":
             return torch.from_numpy(array)
         key = id(array), self.device
-        if key not in _UPLOADED:
+        if (stream := _UPLOADED.get(key)) is None:
             with torch.inference_mode(False):
-                _UPLOADED[key] = torch.from_numpy(array).to(self.device)
-            weakref.finalize(array, _UPLOADED.pop, key)
-        return _UPLOADED[key]
+                stream = _UPLOADED[key] = torch.from_numpy(array).to(self.device)
+            # Another array may get the same id.
+            weakref.finalize(array, _UPLOADED.pop, key, None)
+        if (kept := _KEPT.get()) is not None and key not in kept:
+            kept[key] = stream
+            weakref.finalize(array, kept.pop, key, None)
+        return stream
 
 
 class HostWindows(DeviceWindows):

@@ -82,7 +82,10 @@ class CorpusBatches:
             first += len(names)
         self._sizes = [min(size, len(each)) for size, each in zip(data.sizes, self._placed, strict=True)]
         self._sources = torch.tensor(np.repeat(np.arange(len(self._sizes)), self._sizes), device=device)
-        self._matrix = functools.cache(lambda *shape: resampling_matrix(*shape).T.to(device))
+        # There are hundreds, so many a step needs a new one, and should not wait for the device to take it.
+        self._matrix = functools.cache(
+            lambda *shape: resampling_matrix(*shape).T.to(device, non_blocking=device.type == "cuda")
+        )
 
     def __len__(self) -> int:
         return self._data.steps_per_epoch

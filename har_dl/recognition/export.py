@@ -14,6 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from har_dl.devices import explaining_memory_errors
 from har_dl.files import StrPath, atomic_path
 from har_dl.messages import HarError
 from har_dl.recognition.decoding import screen_for
@@ -52,6 +53,7 @@ class _Exported(nn.Module):
         return (self.network.head(embeddings) / self.temperature).softmax(dim=1), distance, distance > 1
 
 
+@explaining_memory_errors(training=False)
 def export(
     model: Recognizer | StrPath,
     path: StrPath,

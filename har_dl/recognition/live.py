@@ -12,6 +12,7 @@ from har_dl.data import clock
 from har_dl.data import units as kinds
 from har_dl.data.cleaning import gps_outliers
 from har_dl.data.names import Names, as_names
+from har_dl.devices import explaining_memory_errors
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log, unknown
 from har_dl.recognition.decoding import Decoder
@@ -107,6 +108,7 @@ class LiveRecognizer:
         self.dropped = 0
         self._reset()
 
+    @explaining_memory_errors(training=False)
     def push(self, times: ArrayLike, samples: Mapping[str, ArrayLike]) -> list[Prediction]:
         """Add samples, and get the windows that they complete. If this raises an error, nothing was added.
 
@@ -148,6 +150,7 @@ class LiveRecognizer:
             sensor.settle()
         return self._predictions()
 
+    @explaining_memory_errors(training=False)
     def finish(self) -> list[Prediction]:
         """The windows that were waiting for more samples. A new stream may then begin, at any time.
 

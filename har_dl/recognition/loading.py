@@ -3,7 +3,7 @@
 import torch
 from torch import nn
 
-from har_dl.devices import choose_device
+from har_dl.devices import choose_device, explaining_memory_errors
 from har_dl.files import StrPath
 from har_dl.loading.normalization import Normalizer
 from har_dl.messages import HarError
@@ -20,6 +20,7 @@ from har_dl.recognition.neural import ANCHORS, DETECTOR, NeuralBackend
 from har_dl.recognition.novelty import Detector
 
 
+@explaining_memory_errors(training=False)
 def load_backend(path: StrPath, device: str, network: str | type | None) -> Backend:
     chosen = choose_device(device)
     if encoder_file := find_encoder_file(path):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from har_dl.data.dataset import Dataset
+from har_dl.devices import explaining_memory_errors
 from har_dl.files import StrPath
 from har_dl.health.familiarity import warn_if_unfamiliar
 from har_dl.messages import HarError, collected_warnings, counted, log
@@ -14,6 +15,7 @@ from har_dl.sources.options import ReadingOptions, checked, reading_options
 from har_dl.sources.reading import Data
 
 
+@explaining_memory_errors(training=False)
 def predict(
     model: Recognizer | StrPath,
     data: Data,

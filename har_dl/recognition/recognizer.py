@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from har_dl.data.cleaning import without_gps_outliers
 from har_dl.data.recording import Recording
 from har_dl.data.total_acceleration import with_total_acceleration
-from har_dl.devices import choose_device
+from har_dl.devices import choose_device, explaining_memory_errors
 from har_dl.files import StrPath
 from har_dl.messages import HarError, listing, log
 from har_dl.models.network import Network
@@ -132,6 +132,7 @@ class Recognizer:
         """
         write_model_file(path, self.card, self.backend.weights())
 
+    @explaining_memory_errors(training=False)
     def predict(
         self,
         recording: Recording | Any,
@@ -171,6 +172,7 @@ class Recognizer:
         outputs = decoder.outputs(model.backend, windows)
         return decoder.timeline(windows.streams.recordings[0], windows.times, *outputs)
 
+    @explaining_memory_errors(training=False)
     def embed(self, recording: Recording | Any) -> NDArray[np.float32]:
         """What the network makes of each window just before its last layer, as features for other uses.
 
@@ -191,6 +193,7 @@ class Recognizer:
         model, windows = self._model_and_windows(recording)
         return as_neural(model, "Embedding").embeddings(windows).numpy()
 
+    @explaining_memory_errors(training=False)
     def classify(self, batch: Mapping[str, ArrayLike]) -> NDArray[np.float32]:
         """Probabilities for windows that are already cut, at the model's rates and in SI units.
 
@@ -222,9 +225,11 @@ class Recognizer:
             )
         return probabilities
 
+    @explaining_memory_errors(training=False)
     def probabilities(self, windows: Windows) -> NDArray[np.float32]:
         return self.backend.probabilities(windows)
 
+    @explaining_memory_errors(training=False)
     def for_recordings(self, recordings: Sequence[Recording]) -> "Recognizer":
         if not self.card.any_placement:
             return self

@@ -12,6 +12,7 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from har_dl.config import Config
+from har_dl.devices.errors import DeviceBusyError
 from har_dl.experiments.claims import Marker
 from har_dl.experiments.identity import changes
 from har_dl.files import WriteError
@@ -118,10 +119,13 @@ class Ledger:
                     stack.enter_context(self.holding(f"trial-{trial.number}"))
             try:
                 yield trial
-            except (KeyboardInterrupt, SystemExit, WriteError):
+            except (KeyboardInterrupt, SystemExit, WriteError, DeviceBusyError) as stop:
                 if trial and not self.trials()[trial.number].state.is_finished():
+                    reason = (
+                        "Its GPU was busy." if isinstance(stop, DeviceBusyError) else "It was interrupted."
+                    )
                     with self.holding("claim"):
-                        self._fail_and_replace(self.trials()[trial.number], "It was interrupted.", died=False)
+                        self._fail_and_replace(self.trials()[trial.number], reason, died=False)
                 raise
 
     def _ask(self) -> optuna.Trial | None:

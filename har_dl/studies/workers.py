@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,14 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import optuna
+from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import TrialState
 
-from har_dl.devices import worker_device
+from har_dl.devices import explaining_memory_errors, worker_device
+from har_dl.devices.errors import DeviceBusyError, kills_the_context
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.run_folder import TENSORBOARD_NAME
 from har_dl.experiments.worker_plan import WorkerPlan
 from har_dl.files import WriteError
-from har_dl.messages import collected_warnings, log, quietly, reason_of
+from har_dl.loading.resident import keeping_streams
+from har_dl.messages import HarError, collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, supervise
 from har_dl.results.study import describe_params
 from har_dl.splits.parts import Split
@@ -31,6 +35,10 @@ from har_dl.studies.storage import open_backend
 
 _POLL_SECONDS = 1
 _RESTARTS_IN_A_ROW = 4
+
+
+class _DeadContextError(HarError):
+    """This process can no longer use its GPU."""
 
 
 @dataclass(frozen=True)
@@ -63,12 +71,13 @@ def run_trials(plan: Plan, task: StudyTask, space: Space, ledger: Ledger) -> Non
     if count > 1:
         _run_workers(plan, task, ledger, count)
     objective = Objective(plan, task.split, space)
-    while True:
-        _work(plan, task, space, ledger, objective)
-        if ledger.others_are_running():
-            time.sleep(_POLL_SECONDS)
-        elif ledger.finished() >= ledger.total or time.time() >= task.deadline:
-            return
+    with keeping_streams():
+        while True:
+            _work(plan, task, space, ledger, objective)
+            if ledger.others_are_running():
+                time.sleep(_POLL_SECONDS)
+            elif ledger.finished() >= ledger.total or time.time() >= task.deadline:
+                return
 
 
 def _run_workers(plan: Plan, task: StudyTask, ledger: Ledger, count: int) -> None:
@@ -89,12 +98,18 @@ def _run_workers(plan: Plan, task: StudyTask, ledger: Ledger, count: int) -> Non
 
 
 def _serve(worker_plan: WorkerPlan, task: StudyTask, device: str) -> None:
-    plan = worker_plan.open_on(device)
-    space = Space(plan.given)
     if task.own.sampler:
         task.own.sampler.reseed_rng()  # every worker got the same copy
-    with collected_warnings(), open_ledger(plan, task, space) as ledger:
-        _work(plan, task, space, ledger, Objective(plan, task.split, space))
+    try:
+        plan = worker_plan.open_on(device)
+        space = Space(plan.given)
+        with collected_warnings(), open_ledger(plan, task, space) as ledger, keeping_streams():
+            _work(plan, task, space, ledger, Objective(plan, task.split, space))
+    except DeviceBusyError:
+        log.warning(f"A worker found {device} busy, and leaves its trials to the others.")
+    except _DeadContextError:
+        log.warning(f"An error in a kernel has left a worker unable to use {device}.")
+        sys.exit(1)  # with no error of its own, so that another takes its place
 
 
 def _work(plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: Objective) -> None:
@@ -102,26 +117,29 @@ def _work(plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: 
         with ledger.next_trial() as trial:
             if trial is None:
                 return
-            _run_trial(plan, task, space, ledger, objective, trial)
+            try:
+                _run_trial(plan, task, space, ledger, objective, trial)
+            except UpdateFinishedTrialError:
+                log.info(f"Trial {trial.number} was given to another worker while this one was cut off.")
 
 
 def _run_trial(
     plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: Objective, trial: optuna.Trial
 ) -> None:
     search, outcome = plan.config.search, Outcome({})
-    state, reason, broken = TrialState.COMPLETE, "", None
+    state, reason, broken = TrialState.COMPLETE, "", False
     try:
-        with quietly(below=logging.WARNING):
+        with quietly(below=logging.WARNING), explaining_memory_errors():
             objective.run(trial, outcome)
     except optuna.TrialPruned:
         state = TrialState.PRUNED
     except Exception as error:
-        if isinstance(error, WriteError) or type(error).__module__.startswith(("sqlalchemy", "optuna")):
-            raise  # the storage's fault, not the trial's
+        from_storage = type(error).__module__.startswith(("sqlalchemy", "optuna", "har_dl.studies.postgres"))
+        if from_storage or isinstance(error, WriteError | DeviceBusyError):
+            raise  # not the trial's fault
         state = TrialState.FAIL
         reason = reason_of(error)
-        # After an error in a kernel, every later trial of this process would fail too.
-        broken = error if "CUDA error" in reason else None
+        broken = kills_the_context(error)
     if state == TrialState.FAIL:
         trial.set_user_attr(REASON, reason[:2000])
         gc.collect()
@@ -139,7 +157,8 @@ def _run_trial(
     try:
         write_hparams(logs, shown, f"val/{search.metric}", outcome.curve, outcome.score)
     finally:
-        ledger.study.tell(trial, values, state)  # a score outweighs its row in TensorBoard
+        # A score outweighs its row in TensorBoard.
+        ledger.study.tell(trial, values, state, skip_if_finished=True)
     if task.progress:
         result = {
             TrialState.COMPLETE: f"{search.metric} {outcome.score or 0:.1%}",
@@ -149,4 +168,7 @@ def _run_trial(
         count = f"{ledger.finished()}/{ledger.total}"
         log.info(f"Trial {trial.number} ({count}): {result}; {describe_params(params)}. {reason}".strip())
     if broken:
-        raise broken
+        raise _DeadContextError(
+            f"Trial {trial.number} failed in a GPU kernel, after which this process cannot use the GPU. Run "
+            f"the same command again to go on with the other trials. {reason}"
+        )

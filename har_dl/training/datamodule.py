@@ -187,6 +187,8 @@ class WindowDataModule(LightningDataModule):
         return batch
 
     def teardown(self, stage: str) -> None:
+        for windows in self._resident.values():
+            windows.release()
         self._resident.clear()
 
     def in_order(self, windows: Windows, rank: int = 0, ranks: int = 1) -> Batches:

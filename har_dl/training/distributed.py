@@ -1,9 +1,11 @@
 """The processes that share one training through DDP."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,9 +14,14 @@ import torch.distributed as dist
 from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 
 from har_dl.devices import choose_device
-from har_dl.messages import HarError
+from har_dl.messages import HarError, log
 
 Result = TypeVar("Result")
+
+_PATIENCE_WITH_RANK_ZERO = timedelta(days=7)
+_WAITS = itertools.count()
+# How many copies of the command srun, Open MPI and MPICH have started.
+_TASK_COUNTS = ("SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 
 
 @dataclass(frozen=True)
@@ -47,9 +54,18 @@ class World:
 
     def from_rank_zero(self, compute: Callable[[], Result]) -> Result:
         """Compute on the first rank alone, and give every rank the result."""
-        box: list[Any] = [compute() if self.is_rank_zero else None]
-        if self.size > 1:
-            dist.broadcast_object_list(box)
+        if self.size == 1:
+            return compute()
+        # The others wait on the group's store, as NCCL aborts a collective after ten minutes.
+        store, key = dist.distributed_c10d._get_default_store(), f"har_dl/ready/{next(_WAITS)}"
+        box: list[Any] = [None]
+        if self.is_rank_zero:
+            try:
+                box = [compute()]
+            finally:
+                store.set(key, "")
+        store.wait([key], _PATIENCE_WITH_RANK_ZERO)
+        dist.broadcast_object_list(box)
         return box[0]
 
     def all_gather(self, own: Result) -> list[Result]:
@@ -88,6 +104,15 @@ def torchrun_world() -> World:
     )
 
 
+def warn_of_separate_tasks() -> None:
+    counts = [int(text) for name in _TASK_COUNTS if (text := os.environ.get(name, "")).isdecimal()]
+    if (tasks := max(counts, default=1)) > 1 and "TORCHELASTIC_RUN_ID" not in os.environ:
+        log.warning(
+            f"This is one of {tasks} tasks that srun or mpirun started, and each trains a model of its own. "
+            "To train one model together, start one task with --devices, or one torchrun on each machine."
+        )
+
+
 class WorldEnvironment(LightningEnvironment):
     """Tells Lightning the ranks, so that it starts no process and takes no hint from SLURM or MPI."""
 
@@ -103,7 +128,14 @@ class WorldEnvironment(LightningEnvironment):
         return self._world.local_rank
 
     def node_rank(self) -> int:
-        return self._world.rank // self._world.local_size
+        return int(os.environ.get("GROUP_RANK", 0)) if self._world.size > self._world.local_size else 0
+
+    # Lightning would work these two out as if all machines had equally many devices.
+    def global_rank(self) -> int:
+        return self._world.rank
+
+    def world_size(self) -> int:
+        return self._world.size
 
     def teardown(self) -> None:
         """Lightning's own would delete torchrun's WORLD_SIZE."""

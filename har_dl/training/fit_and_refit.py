@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from har_dl.config import Config
 from har_dl.data.dataset import Dataset
+from har_dl.devices import explaining_memory_errors
 from har_dl.messages import HarError, log, quietly
 from har_dl.models.registry import is_classical
 from har_dl.recognition.recognizer import Recognizer
@@ -32,6 +33,7 @@ def windows_for(
     return WindowDataModule(train, validation, config, _cache=cache)
 
 
+@explaining_memory_errors()
 def fit(
     train: Dataset,
     validation: Dataset,

@@ -3,6 +3,7 @@
 import re
 import signal
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from har_dl.config import Config
 from har_dl.messages import HarError
 from har_dl.models.own import is_own
 from har_dl.training.distributed import World, WorldEnvironment
-from har_dl.training.runtime import choose_precision
+from har_dl.training.precision import PRECISIONS, recurrence_in_fp32
 
 _OURS = re.compile("epoch|fold|learning_rate|(train|val)/(loss|accuracy|macro_f1)")
 
@@ -56,14 +57,14 @@ def build_trainer(
     device, deterministic = world.device(config.device), config.training.deterministic
     shared = world.size > 1
     strategy = DDPStrategy(broadcast_buffers=False, find_unused_parameters=is_own(config.model.name))
-    return Trainer(
+    trainer = Trainer(
         accelerator=device.type,
         devices=[device.index] if device.type == "cuda" and not shared else world.local_size,
         num_nodes=world.size // world.local_size,
         strategy=strategy if shared else "auto",
         plugins=[WorldEnvironment(world)],
         use_distributed_sampler=False,
-        precision=choose_precision(config.training.precision, device),
+        precision=PRECISIONS[config.training.precision],
         deterministic=deterministic or None,
         benchmark=device.type == "cuda" and not deterministic,
         max_epochs=config.epochs,
@@ -77,6 +78,10 @@ def build_trainer(
         enable_progress_bar=any(isinstance(each, ProgressBar) for each in callbacks),
         enable_model_summary=False,
     )
+    # Under DDP, Lightning tells all ranks of a SIGTERM before each step, and waits for the device to do so.
+    # Our launchers signal every rank themselves.
+    trainer.fit_loop.epoch_loop._broadcast_sigterm_tensor = lambda: None  # type: ignore[method-assign]
+    return trainer
 
 
 def skip_epochs(trainer: Trainer, epochs: int, steps_per_epoch: int) -> None:
@@ -89,8 +94,10 @@ def skip_epochs(trainer: Trainer, epochs: int, steps_per_epoch: int) -> None:
 
 
 def run_trainer(trainer: Trainer, module: LightningModule, data: LightningDataModule) -> None:
+    cudnn_in_bf16 = trainer.precision == "bf16-mixed" and trainer.strategy.root_device.type == "cuda"
     try:
-        trainer.fit(module, datamodule=data)
+        with recurrence_in_fp32(module) if cudnn_in_bf16 else nullcontext():
+            trainer.fit(module, datamodule=data)
     except SystemExit as stop:
         # Lightning turns Ctrl-C into exit(1), and SIGTERM into an exit that looks like success.
         if trainer.received_sigterm or stop.code == 128 + signal.SIGTERM:

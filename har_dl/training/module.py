@@ -18,6 +18,7 @@ from har_dl.loading.batches import Batch
 from har_dl.messages import HarError
 from har_dl.models.network import Network
 from har_dl.results.fit import History
+from har_dl.training.compiling import compiled
 from har_dl.training.distributed import SINGLE_PROCESS, World
 from har_dl.training.recipes import build_optimizer, one_cycle_of
 
@@ -46,7 +47,7 @@ class ClassifierModule(ResumableModule):
     def __init__(self, network: Network, config: TrainingConfig, class_counts: Sequence[int]) -> None:
         super().__init__(network)
         # Only training's batches have one fixed shape, so only they are worth compiling for.
-        self._compiled = torch.compile(network.member_logits, dynamic=False) if config.compile else None
+        self._compiled = compiled(network.member_logits) if config.compile else None
         self.config = config
         self._epoch_began = 0.0
         counts = torch.tensor(class_counts, dtype=torch.float32)

@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from har_dl.config import ModelConfig
-from har_dl.devices import choose_device
+from har_dl.devices import choose_device, explaining_memory_errors
 from har_dl.messages import HarError
 from har_dl.models import registry
 from har_dl.models.adapter import as_network, class_of
@@ -20,6 +20,7 @@ from har_dl.training.networks import model_of
 _COMPARED_WINDOWS = 8
 
 
+@explaining_memory_errors(training=False)
 def to_recognizer(trained: nn.Module, data: WindowDataModule, *, device: str = "auto") -> Recognizer:
     """A Recognizer from a network that you trained. It saves, fine-tunes, streams and exports as any other.
 

@@ -43,7 +43,11 @@ def _new_optimizer(
     # Under mixed precision a fused optimiser unscales inside its step, too late for clipping.
     fused = device.type in ("cpu", "cuda") and not config.clip_norm
     if config.optimizer == "sgd":
-        return optim.SGD(trained, rate, momentum=config.momentum, weight_decay=penalty, fused=fused or None)
+        sgd = optim.SGD(trained, rate, momentum=config.momentum, weight_decay=penalty, fused=fused or None)
+        # The fused step leaves new momentum uninitialised if fp16 overflows in the very first step.
+        for parameter in trained if fused and config.momentum else ():
+            sgd.state[parameter]["momentum_buffer"] = torch.zeros_like(parameter)
+        return sgd
     adam = optim.AdamW if config.optimizer == "adamw" else optim.Adam
     return adam(trained, rate, weight_decay=penalty, fused=fused or None)
 

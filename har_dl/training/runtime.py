@@ -6,24 +6,12 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Literal
 
 import torch
 
-Precision = Literal["32-true", "bf16-mixed", "16-mixed"]
+from har_dl.training.precision import tensor_float_32
 
-_PRECISIONS: dict[str, Precision] = {"32": "32-true", "bf16": "bf16-mixed", "16": "16-mixed"}
 _LIGHTNINGS_LOGS = ("lightning.pytorch", "lightning.fabric", "lightning.pytorch.utilities.rank_zero")
-
-
-def choose_precision(asked: str, device: torch.device) -> Precision:
-    """`auto` mixes precision only on GPUs whose tensor cores run it natively."""
-    if asked != "auto":
-        return _PRECISIONS[asked]
-    if device.type != "cuda":
-        return "32-true"
-    major, _ = torch.cuda.get_device_capability(device)
-    return "bf16-mixed" if major >= 8 else "16-mixed" if major == 7 else "32-true"
 
 
 def seed_torch(seed: int, device: torch.device) -> None:
@@ -49,9 +37,8 @@ def isolated_fit(seed: int, device: torch.device, tf32: bool = False, quiet: boo
             torch.are_deterministic_algorithms_enabled(),
             warn_only=torch.is_deterministic_algorithms_warn_only_enabled(),
         )
-        if device.type == "cuda" and tf32:
-            undo.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
-            torch.set_float32_matmul_precision("high")
+        if device.type == "cuda":
+            undo.enter_context(tensor_float_32(tf32))
         if threading.current_thread() is threading.main_thread() and (
             handler := signal.getsignal(signal.SIGINT)
         ):

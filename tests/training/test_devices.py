@@ -10,7 +10,6 @@ from har_dl.config import ModelConfig, TrainingConfig
 from har_dl.devices import choose_device
 from har_dl.models.registry import build_network, input_needs
 from har_dl.training.module import ClassifierModule
-from har_dl.training.runtime import choose_precision
 from tests.generated import NETWORK_ALONE, QUICK, VARIANTS, people, session
 
 
@@ -75,13 +74,6 @@ def test_deterministic_training_repeats_on_the_gpu():
     settings = QUICK | {"training.deterministic": True}
     first, second = (har_dl.train(settings, data=people(), device="cuda") for _ in range(2))
     np.testing.assert_array_equal(first.predictions.probabilities, second.predictions.probabilities)
-
-
-@pytest.mark.parametrize(("major", "expected"), [(6, "32-true"), (7, "16-mixed"), (8, "bf16-mixed")])
-def test_precision_is_mixed_only_where_the_hardware_runs_it(monkeypatch, major, expected):
-    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda device: (major, 0))
-    assert choose_precision("auto", torch.device("cuda", 0)) == expected
-    assert choose_precision("auto", torch.device("cpu")) == "32-true"
 
 
 def test_a_gpu_is_preferred_and_a_missing_one_is_explained(monkeypatch):

@@ -1,19 +1,19 @@
 """Choosing the device, and saying why one cannot be had."""
 
+import functools
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import torch
 
-from har_dl.messages import HarError
+from har_dl.devices.builds import why_no_cuda, why_no_kernels
+from har_dl.messages import HarError, log
 
 
 def choose_device(name: str = "auto") -> torch.device:
     """`auto` prefers CUDA, then Apple's MPS, then the CPU."""
     name = name.strip().lower()
     if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
+        name = _best_device()
     if name == "cpu":
         return torch.device("cpu")
     if name == "mps":
@@ -23,6 +23,8 @@ def choose_device(name: str = "auto") -> torch.device:
     if not (cuda := re.fullmatch(r"cuda(?::([0-9]+))?", name)):
         raise HarError(f"Unknown device '{name}'. Choose from: auto, cpu, cuda, cuda:N, mps.")
     if not torch.cuda.is_available():
+        if obstacle := why_no_cuda():
+            raise HarError(f"Device '{name}' was asked for, but {obstacle}")
         cause = (
             "no CUDA GPU is visible. Check the driver and CUDA_VISIBLE_DEVICES"
             if torch.backends.cuda.is_built()
@@ -32,6 +34,8 @@ def choose_device(name: str = "auto") -> torch.device:
     index, count = int(cuda[1] or 0), torch.cuda.device_count()
     if index >= count:
         raise HarError(f"Device '{name}' does not exist: the last CUDA device is cuda:{count - 1}.")
+    if obstacle := why_no_kernels(index):
+        raise HarError(f"Device '{name}' was asked for, but {obstacle}")
     return torch.device("cuda", index)
 
 
@@ -42,16 +46,15 @@ def worker_device(name: str, number: int) -> str:
     return f"cuda:{number % torch.cuda.device_count()}"
 
 
-@contextmanager
-def explaining_memory_errors() -> Iterator[None]:
-    try:
-        yield
-    except (RuntimeError, MemoryError) as error:
-        # torch has a type for it only on accelerators.
-        if not isinstance(error, torch.OutOfMemoryError | MemoryError) and "allocate memory" not in str(
-            error
-        ):
-            raise
-        raise HarError(
-            "The device ran out of memory. Lower training.batch_size, window.rate or the model's size."
-        ) from error
+def _best_device() -> str:
+    if torch.backends.mps.is_available() and not torch.cuda.is_available():
+        return "mps"
+    if obstacle := why_no_kernels(0) if torch.cuda.is_available() else why_no_cuda():
+        _warn_once(obstacle)
+        return "cpu"
+    return "cuda" if torch.cuda.is_available() else "cpu"
+
+
+@functools.cache
+def _warn_once(obstacle: str) -> None:
+    log.warning(f"This runs on the CPU, because {obstacle}")
