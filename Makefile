@@ -5,10 +5,12 @@ VENV ?= .venv
 
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+PRETEND := OMP_NUM_THREADS=1 PYTHONPATH=$(CURDIR)/tests/gpu/pretend
+OLDEST := $(VENV)/oldest
 # Named after TORCH, so that asking for another build installs again.
 TORCH_STAMP := $(VENV)/.torch-$(firstword $(shell echo '$(TORCH)' | cksum))
 
-.PHONY: demo test test-all lint install
+.PHONY: demo test test-all test-gpu test-oldest lint install
 
 demo: install
 	$(BIN)/har-dl train
@@ -18,6 +20,15 @@ test: $(VENV)/.dev
 
 test-all: $(VENV)/.dev
 	$(PYTEST)
+
+test-gpu: $(VENV)/.dev
+	$(PRETEND) PRETEND_GPU=cuda $(BIN)/python -m pytest -m cuda
+	$(PRETEND) PRETEND_GPU=mps $(BIN)/python -m pytest -m mps tests/gpu
+
+test-oldest: $(VENV)/.dev
+	rm -rf $(OLDEST)
+	$(BIN)/python .ci/oldest $(OLDEST)
+	OMP_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(OLDEST)/bin/python -m pytest tests/test_end_to_end.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

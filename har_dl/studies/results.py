@@ -1,7 +1,9 @@
 """What a study's trials say: the best, the front, and which keys mattered."""
 
+import inspect
 import warnings
 from collections import Counter
+from typing import Any
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
@@ -35,10 +37,14 @@ def importances(ledger: Ledger) -> dict[str, float]:
     complete = [each for each in ledger.trials() if each.state == TrialState.COMPLETE]
     if len(complete) < _FEWEST_FOR_IMPORTANCES or len({each.values[0] for each in complete}) < 2:
         return {}
+    evaluator = optuna.importance.PedAnovaImportanceEvaluator
+    # Optuna 4.7 renamed the argument.
+    is_renamed = "target_quantile" in inspect.signature(evaluator).parameters
+    top: dict[str, Any] = {"target_quantile" if is_renamed else "baseline_quantile": 0.3}
     with warnings.catch_warnings(action="ignore"):
         found = optuna.importance.get_param_importances(
             ledger.study,
-            evaluator=optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.3),
+            evaluator=evaluator(**top),
             # This evaluator takes low values of a target to be the good ones.
             target=lambda trial: -trial.values[0],
         )
