@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import har_dl
-from har_dl.cli import data_commands, saved_model_commands, terminal, training_commands
+from har_dl.cli import data_commands, doctor_command, saved_model_commands, terminal, training_commands
 from har_dl.cli.reading_flags import with_reading_flags
 from har_dl.messages import HarError, command_line, log
 from har_dl.startup import own_the_process
@@ -34,6 +34,7 @@ for _command in (
     saved_model_commands.export,
 ):
     app.command()(terminal.only_results_on_stdout(with_reading_flags(_command)))
+app.command()(terminal.only_results_on_stdout(doctor_command.doctor))
 app.command("list")(training_commands.list_names)
 
 

@@ -1,0 +1,1 @@
+"""`har-dl doctor`: checking and timing this machine's device."""
