@@ -126,7 +126,8 @@ def print_run(run: "Run") -> None:
     elif run.mixes_subjects:
         print_line("The timeline is not scored, as this protocol holds out no whole recordings.")
     if run.unlabelled_called:
-        called = listing((f"{name} {share:.0%}" for name, share in run.unlabelled_called.items()), 6)
+        shares = run.unlabelled_called.items()
+        called = listing((f"{name} {share:.0%}" for name, share in shares if share >= 0.005), 6)
         print_line(f"Unlabelled: {run.unlabelled_fraction:.1%} of the time. The model calls it: {called}.")
     print_line(f"Protocol {run.protocol}: {run.protocol_meaning}.")
     if run.command == "train":
