@@ -4,8 +4,10 @@ from pathlib import Path
 import pytest
 
 from har_dl import HarError
+from har_dl.config import Config
 from har_dl.config_loading import load_config, parse_assignments
 from har_dl.messages import log
+from har_dl.pretraining.settings import PretrainConfig
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 
@@ -75,7 +77,8 @@ def test_a_bad_file_names_the_cause(tmp_path, text, message):
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs_load_and_set_something(path):
-    assert load_config(path) != load_config()
+    schema = PretrainConfig if "har-dl pretrain" in path.read_text() else Config
+    assert load_config(path, schema=schema) != load_config(schema=schema)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

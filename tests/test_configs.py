@@ -29,8 +29,8 @@ SHORTER = {
     "stand-in-placements": {"split.val_fraction": 0},
     "stand-in-windows": {"split.val_fraction": 0},
 }
-STUDIES = sorted(
-    path for path in CONFIGS.rglob("*.yaml") if path.stem not in ("own-data", "search-everything")
+PAPERS = sorted(
+    path for path in CONFIGS.rglob("*.yaml") if path.stem not in ("own-data", "search-everything", "general")
 )
 
 
@@ -51,8 +51,8 @@ def small(name):
     return {key: value for key, value in SMALL.items() if key in setting_names(name)}
 
 
-@pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
-def test_a_study_runs_with_the_command_in_its_header(path, files):
+@pytest.mark.parametrize("path", PAPERS, ids=lambda path: path.stem)
+def test_a_papers_config_runs_with_the_command_in_its_header(path, files):
     command, config = path.read_text().split("har-dl ")[1].split()[0], load_config(path)
     settings = {
         "epochs": 1,

@@ -15,6 +15,7 @@ RESULTS = {
     "Comparison",
     "Days",
     "Finetuning",
+    "Pretraining",
     "HarError",
     "Prediction",
     "Recognizer",

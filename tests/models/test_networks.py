@@ -82,7 +82,7 @@ def test_bad_settings_are_named(settings, message):
 def test_a_window_too_short_names_the_layer_and_the_shortest_that_fits(name, shortest, layer):
     model = ModelConfig(name=name)
     assert build_network(model, {"s": (shortest, 3)}, 2)({"s": torch.ones(1, shortest, 3)}).shape == (1, 2)
-    with pytest.raises(HarError, match=rf"{layer} .* {shortest} samples.*window.seconds={shortest / 20}"):
+    with pytest.raises(HarError, match=rf"{layer} .* {shortest} samples.*window.seconds.: {shortest / 20}"):
         build_network(model, {"s": (shortest - 1, 3)}, 2, {"s": 20.0})
 
 
