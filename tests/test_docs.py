@@ -22,7 +22,12 @@ BRIEF = ["--epochs", "1", "--set", "window.train_step=5"]
 
 
 @pytest.mark.parametrize(
-    ("page", "made"), [("finetuning.md", "tuned/model.safetensors"), ("deployment.md", "model.onnx")]
+    ("page", "made"),
+    [
+        ("finetuning.md", "tuned/model.safetensors"),
+        ("deployment.md", "model.onnx"),
+        pytest.param("pretrained.md", "lab-encoder/encoder.safetensors", marks=pytest.mark.slow),
+    ],
 )
 def test_a_pages_examples_run(page, made, monkeypatch, capsys):
     write_table(Path("walk.csv"), har_dl.read("watch").recordings[:1], labelled=False)
@@ -38,7 +43,10 @@ def test_a_pages_examples_run(page, made, monkeypatch, capsys):
                 monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(piped).read_bytes())))
             arguments = shlex.split(command)[1:]
             with pytest.raises(SystemExit) as stop:
-                main(arguments + (BRIEF if arguments[0] in ("train", "crossval") else []))
+                main(
+                    arguments
+                    + ({"train": BRIEF, "crossval": BRIEF, "pretrain": BRIEF[:2]}.get(arguments[0], []))
+                )
             assert stop.value.code == 0
         assert capsys.readouterr().out
     assert Path(made).exists()

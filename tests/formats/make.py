@@ -4,6 +4,7 @@ A folder that is committed is never made again, because it stands for what users
 """
 
 import json
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -14,6 +15,11 @@ from tests.generated import people
 
 SETTINGS = {"epochs": 3, "device": "cpu", "window.seconds": 2, "window.train_step": 0.5}
 SEARCH = SETTINGS | {"search.space": {"model.width": [2, 3, 4]}, "search.sampler": "grid"}
+ENCODER = {
+    "epochs": 1,
+    "device": "cpu",
+    "pretrain": {"widths": [4, 4], "classes": {"rest": ["rest"], "moving": ["walk", "run"]}},
+}
 MODELS = {
     "network": {"name": "default", "width": 4},
     "classical": {"name": "extra-trees", "trees": 3},
@@ -37,8 +43,14 @@ def make(folder):
     dataset, probabilities = small_data(), {}
     har_dl.write_store(dataset, folder / "store.h5")
     with tempfile.TemporaryDirectory() as scratch:
+        encoder = har_dl.pretrain(dataset, ENCODER, out=Path(scratch, "encoder")).encoder
+        shutil.copyfile(encoder, folder / "encoder.safetensors")
+        ready = har_dl.Recognizer.load(encoder, "cpu")
+        probabilities["encoder"] = ready.predict(dataset.recordings[0]).probabilities.tolist()
         for name, model in MODELS.items():
-            run = har_dl.train(SETTINGS | {"model": model}, data=dataset, out=Path(scratch, name))
+            # The small encoder, in place of the shipped one, keeps the file small.
+            settings = SETTINGS | {"model": model} | ({"encoder": encoder} if name == "network" else {})
+            run = har_dl.train(settings, data=dataset, out=Path(scratch, name))
             run.recognizer.save(folder / f"{name}.safetensors")
             probabilities[name] = run.recognizer.predict(dataset.recordings[0]).probabilities.tolist()
         study = har_dl.search(SEARCH, data=dataset, trials=2, out=Path(scratch, "study"))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import har_dl
 from tests.formats.make import MODELS, SEARCH, small_data
@@ -28,14 +29,19 @@ def test_a_store_opens_whole(folder):
             np.testing.assert_allclose(stored.streams[name].times, stream.times)
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_a_model_predicts_as_it_did(folder, model):
-    timeline = har_dl.predict(folder / f"{model}.safetensors", folder / "store.h5", device="cpu")[0]
-    np.testing.assert_allclose(timeline.probabilities, expected(folder)["probabilities"][model], atol=1e-4)
+def test_every_model_predicts_as_it_did(folder):
+    stored = expected(folder)["probabilities"]
+    assert set(MODELS) <= set(stored)
+    for model, probabilities in stored.items():
+        timeline = har_dl.predict(folder / f"{model}.safetensors", folder / "store.h5", device="cpu")[0]
+        np.testing.assert_allclose(timeline.probabilities, probabilities, atol=1e-4, err_msg=model)
 
 
 def test_a_study_resumes_with_its_trials(folder):
     shutil.copytree(folder / "study", "study")
     study = har_dl.search(SEARCH, data=folder / "store.h5", trials=3, out="study")
     assert len(study.trials) == 3
+    # The first release had no encoder, and its studies end without one.
+    encoder = yaml.safe_load(Path("study/best.yaml").read_text())["encoder"]
+    assert encoder == ("none" if folder.name == "1" else "general")
     assert expected(folder)["best_score"] in [trial.score for trial in study.trials[:2]]
