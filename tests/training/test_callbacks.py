@@ -68,7 +68,9 @@ def test_callbacks_and_loggers_see_each_epoch_of_the_fit_and_change_nothing(tmp_
 
 def test_a_users_checkpoint_loads_back_with_the_weights_that_were_kept():
     best = ModelCheckpoint(monitor="val/loss")
-    fitted = quick_fit(NO_REFIT, callbacks=[best, LearningRateMonitor()], logs=Path("run/board"))
+    fitted = quick_fit(
+        NO_REFIT | {"encoder": "none"}, callbacks=[best, LearningRateMonitor()], logs=Path("run/board")
+    )
     assert Path(best.best_model_path).parent == Path("run/checkpoints").absolute()
     loaded = HarModule.load_from_checkpoint(best.best_model_path)
     torch.testing.assert_close(loaded.network.state_dict(), fitted.recognizer.network.state_dict())
