@@ -109,10 +109,10 @@ def test_the_tenth_network_of_a_process_is_still_compiled(monkeypatch):
         return lambda *inputs: (ran.append(width), graph(*inputs))[1]
 
     monkeypatch.setattr(torch, "compile", partial(torch.compile, backend=backend))
-    # Or torch would go on to compile only the parts that have not reached their own limit.
-    monkeypatch.setattr("torch._dynamo.config.fail_on_recompile_limit_hit", True)
     for width in range(1, 11):
         network = build_network(ModelConfig(width=width), {"acc": (32, 3)}, 2)
         module = ClassifierModule(network, TrainingConfig(compile=True), [1, 1])
-        module._compiled({"acc": torch.randn(4, 32, 3)})
+        # Or torch would go on to compile only the parts that have not reached their own limit.
+        with torch._dynamo.config.patch(fail_on_recompile_limit_hit=True):
+            module._compiled({"acc": torch.randn(4, 32, 3)})
     assert set(ran) == set(range(1, 11))
