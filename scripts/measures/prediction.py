@@ -26,7 +26,14 @@ main()
 
 def a_day(bench: Bench) -> None:
     watch, folder = har_dl.read("watch"), bench.folder()
-    run = har_dl.train(data=watch, epochs=1, device=str(bench.device), out=folder / "run", progress=False)
+    run = har_dl.train(
+        {"encoder": "none"},
+        data=watch,
+        epochs=1,
+        device=str(bench.device),
+        out=folder / "run",
+        progress=False,
+    )
     model = har_dl.Recognizer.load(run.folder or "", str(bench.device))
     values = np.vstack(
         [np.hstack([stream.values for stream in each.streams.values()]) for each in watch.recordings]

@@ -89,6 +89,7 @@ def test_with_no_config_the_network_meets_baselines_and_other_data_is_refused():
         har_dl.compare(QUICK, data=people(4), out="c")
 
 
+@pytest.mark.slow
 def test_workers_share_the_cells_and_a_killed_comparison_resumes():
     har_dl.write_store(people(4), "s.h5")
     settings = QUICK | {"compare.models": ["lda", f"{networks.__file__}:Stalling"], "folds": 2}

@@ -94,6 +94,7 @@ def test_an_own_relative_sampler_draws_what_it_draws_in_plain_optuna_and_goes_on
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_a_seeded_sampler_repeats_no_draw_on_resuming_or_in_workers(workers):
     how = {"data": SMALL, "out": "study", "settings": {"search.space": SPACE}}
     har_dl.search(KNN, trials=1, sampler=optuna.samplers.RandomSampler(0), **how)

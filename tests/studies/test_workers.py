@@ -56,6 +56,7 @@ def assert_each_setting_ran_once(result, killed):
     return table
 
 
+@pytest.mark.slow
 def test_two_workers_share_a_journal_and_a_killed_one_is_replaced():
     with started(*COMMAND, "--workers", 2) as process:
         victim, _ = stalled(2, process)
@@ -67,6 +68,7 @@ def test_two_workers_share_a_journal_and_a_killed_one_is_replaced():
 
 
 @pytest.mark.parametrize(("stop", "workers"), [(signal.SIGKILL, 2), (signal.SIGINT, 2), (signal.SIGINT, 1)])
+@pytest.mark.slow
 def test_a_stopped_study_leaves_no_process_and_resumes_with_nothing_lost(stop, workers):
     with started(*COMMAND, "--workers", workers, "--out", "study") as process:
         running = stalled(workers, process)
@@ -82,6 +84,7 @@ def test_a_stopped_study_leaves_no_process_and_resumes_with_nothing_lost(stop, w
     assert Path("study/journal.log").read_text().startswith(before)
 
 
+@pytest.mark.slow
 def test_two_commands_share_a_postgresql_study_and_show_no_password(postgres):
     with (
         started(*COMMAND, "--storage", postgres, "--out", "a") as first,
@@ -104,6 +107,7 @@ def test_two_commands_share_a_postgresql_study_and_show_no_password(postgres):
         har_dl.search("c.yaml", data="s.h5", storage=postgres, epochs=1, out="c")
 
 
+@pytest.mark.slow
 def test_a_killed_postgresql_worker_is_noticed_by_the_next(postgres):
     with started(*COMMAND, "--storage", postgres) as process:
         stalled(1, process)

@@ -72,6 +72,7 @@ def test_two_processes_see_disjoint_shards_and_end_with_equal_weights(launcher):
     assert saved.network.body.layers[1].num_batches_tracked == 5 * result["best_epoch"]
 
 
+@pytest.mark.slow
 def test_an_error_in_the_ranks_is_the_commands_error(monkeypatch):
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", ENVIRONMENT["GLOO_SOCKET_IFNAME"])
     with pytest.raises(HarError, match="loss became NaN"):

@@ -36,6 +36,7 @@ def interrupt(monkeypatch):
     return arm
 
 
+@pytest.mark.slow
 def test_a_killed_training_resumes_to_the_weights_of_an_uninterrupted_one(tmp_path, monkeypatch):
     monkeypatch.setenv("HAR_DL_CHECKPOINT_SECONDS", "0")
     har_dl.write_store(people(4), "s.h5")
