@@ -37,9 +37,12 @@ def assert_runs_like_torch(recognizer, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "variant", [*NETWORKS, "ds-cnn-lstm-sensor-dropout", "ds-cnn-bilstm-gru", "dnn-baldominos"]
+    "variant",
+    [
+        name if name == "default" else pytest.param(name, marks=pytest.mark.slow)
+        for name in (*NETWORKS, "ds-cnn-lstm-sensor-dropout", "ds-cnn-bilstm-gru", "dnn-baldominos")
+    ],
 )
-@pytest.mark.slow
 def test_every_network_exports_and_matches_torch(briefly_trained, variant, tmp_path):
     assert_runs_like_torch(briefly_trained(variant).recognizer, tmp_path)
 

@@ -58,7 +58,7 @@ class PretrainedView(nn.Module):
     def _of_placement(self, placement: Placement, signals: dict[str, Tensor], mirrored: bool) -> Tensor:
         acceleration = signals[placement.acceleration]
         rotation = signals[placement.gyroscope] if placement.gyroscope else torch.zeros_like(acceleration)
-        motion = torch.cat([acceleration, rotation], dim=2)
+        motion = torch.cat([acceleration.mT, rotation.mT], dim=1).mT  # time stays last in memory
         present = ~motion[:, :1, :1].isnan()
         if self._optional:
             motion = motion.nan_to_num()
@@ -98,7 +98,7 @@ class _Pieces(nn.Module):
         self.register_buffer("matrix", resampling_matrix(length, sensor.rate, count), persistent=False)
         # Both sensors of a placement must have their axes in one order, whatever that of their columns.
         order = [sensor.channels.index(name) for name in sorted(sensor.channels)]
-        self.register_buffer("axes", torch.eye(3)[:, order], persistent=False)
+        self.register_buffer("axes", torch.tensor(order), persistent=False)
 
     def forward(self, windows: Tensor) -> Tensor:
         if self._pieces > 1:
@@ -107,5 +107,6 @@ class _Pieces(nn.Module):
                 "batch (piece time) xyz -> (batch piece) time xyz",
                 piece=self._pieces,
             )
-        resampled = (windows.mT @ self.matrix.T).mT
-        return resampled @ (self.deviation[:, None] * self.axes) + self.mean @ self.axes
+        # With time last, this is one matrix product, and not one for each window.
+        signals = windows.mT.contiguous().index_select(1, self.axes) @ self.matrix.T
+        return (signals * self.deviation[self.axes, None] + self.mean[self.axes, None]).mT
