@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 import platformdirs
 
-from har_dl.messages import HarError
+from har_dl.messages import HarError, MachineError
 from har_dl.partial_files import partial_beside
 
 StrPath = str | os.PathLike[str]
@@ -22,7 +22,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-class WriteError(HarError):
+class WriteError(MachineError):
     """The disk's fault and not the work's, so what is finished is kept."""
 
 

@@ -32,6 +32,10 @@ class HarError(Exception):
         super().__init__(*(worded(each) if isinstance(each, str) else each for each in args))
 
 
+class MachineError(HarError):
+    """A fault of the machine and not of the settings, so the same command may succeed later."""
+
+
 def worded(message: str) -> str:
     """`message` for whoever called: with flags on the command line, and with arguments in Python.
 

@@ -21,7 +21,7 @@ import cloudpickle
 
 from har_dl.cores import usable_cores
 from har_dl.files import WriteError, explaining_a_full_disk
-from har_dl.messages import HarError, command_line, log
+from har_dl.messages import HarError, MachineError, command_line, log
 from har_dl.startup import own_the_process, quick_imports
 
 _SECONDS_TO_STOP = 20
@@ -79,7 +79,9 @@ class Child:
     def failure(self) -> HarError:
         status = self.status or 0
         if status < 0:
-            return HarError(f"A worker process was killed by signal {-status}, perhaps for want of memory.")
+            return MachineError(
+                f"A worker process was killed by signal {-status}, perhaps for want of memory."
+            )
         kind = WriteError if status == _COULD_NOT_WRITE else HarError
         return kind(self.error or f"A worker process ended with status {status}; its error is above.")
 

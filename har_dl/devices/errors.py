@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import torch
 
-from har_dl.messages import HarError
+from har_dl.messages import HarError, MachineError
 
 # torch has a type only for its own allocator on CUDA. The libraries beneath it, MPS and the CPU have texts.
 _NO_MEMORY = re.compile("out of memory|allocate memory|_STATUS_ALLOC_FAILED|_ALLOCATION_FAILED")
@@ -17,7 +17,7 @@ _SHARE_THAT_IS_BUSY = 0.5
 _WORTH_NAMING = 2e9  # more than our own context takes
 
 
-class DeviceBusyError(HarError):
+class DeviceBusyError(MachineError):
     """The work is not at fault, and may succeed later or elsewhere."""
 
 

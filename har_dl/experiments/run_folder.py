@@ -23,7 +23,7 @@ from har_dl.files import (
     write_json,
     write_text,
 )
-from har_dl.messages import HarError, log
+from har_dl.messages import HarError, MachineError, log
 from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports.html import render_report
 from har_dl.results import REPORT_NAME
@@ -111,7 +111,7 @@ def run_folder(
                 yield folder
         except BaseException as error:
             # A mistake would only recur, unless it came after work that is worth keeping.
-            mistake = isinstance(error, HarError) and not isinstance(error, WriteError)
+            mistake = isinstance(error, HarError) and not isinstance(error, MachineError)
             worth = [FILE_NAME, "study.json", *(() if mistake else ("*.pt",))]
             if resumed or any(any(folder.rglob(pattern)) for pattern in worth):
                 if not isinstance(error, Exception):

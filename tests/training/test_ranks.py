@@ -1,3 +1,4 @@
+import os
 from itertools import chain
 from pathlib import Path
 
@@ -10,8 +11,10 @@ from hypothesis import strategies as st
 
 import har_dl
 from har_dl import Dataset, HarError, Recognizer, Recording, Stream, WindowDataModule
+from har_dl.experiments.run_folder import run_folder
 from har_dl.loading.batches import Batches
 from har_dl.loading.resident import DeviceWindows
+from har_dl.processes import supervise
 from har_dl.training.distributed import World
 from tests import networks
 from tests.generated import NETWORK_ALONE, QUICK, people
@@ -95,3 +98,10 @@ def test_two_gpus_train_one_model():
     assert (
         har_dl.train(NETWORK_ALONE, data=people(), device="cuda", devices=2, epochs=30).scores.accuracy > 0.9
     )
+
+
+def test_a_rank_that_is_killed_does_not_cost_the_run_its_checkpoints():
+    with pytest.raises(HarError, match="killed by signal 9"), run_folder("run", "run", {}, {}) as folder:
+        (folder / "resume" / "fit.pt").touch()
+        supervise([lambda: os.kill(os.getpid(), 9)])
+    assert (folder / "resume" / "fit.pt").exists()
