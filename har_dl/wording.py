@@ -27,7 +27,7 @@ _COMMANDS = {
 }
 # The words that are a flag's value when they follow it, and not the rest of the sentence.
 _TEXT_VALUES = (
-    "holdout|temporal|cpu|cuda|apple|android|s|point|comma|day-first|month-first|learned|MODULE:CLASS"
+    "holdout|temporal|cpu|cuda|apple|android|s|point|comma|day-first|month-first|learned|other|MODULE:CLASS"
 )
 _PHRASE = re.compile(
     rf"""{_FLAG}(?:

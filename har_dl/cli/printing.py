@@ -64,8 +64,10 @@ def _print_recordings(recordings: list[dict[str, Any]]) -> None:
 
 
 def print_model(summary: dict[str, Any]) -> None:
-    settings = listing(f"{key}={value}" for key, value in summary["model"].items() if key != "name")
-    print_line(f"Model '{summary['model']['name']}' ({settings})", "bold")
+    settings = [f"{key}={value}" for key, value in summary["model"].items() if key != "name"]
+    print_line(
+        f"Model '{summary['model']['name']}'" + (f" ({listing(settings)})" if settings else ""), "bold"
+    )
     print_line(f"Trained on {summary['trained_on']}, subjects {listing(summary['subjects'], 60)}")
     if summary["pretrained_on"]:
         print_line(f"With an encoder that was pretrained on {listing(summary['pretrained_on'])}")

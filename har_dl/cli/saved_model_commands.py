@@ -79,6 +79,10 @@ def finetune(
     replace_classes: Annotated[
         bool, Option("--replace-classes", help="Keep only the data's classes.")
     ] = False,
+    background: Annotated[
+        str | None, Option(metavar="NAME", help="Learn unlabelled time as this class.")
+    ] = None,
+    sensors: Annotated[str | None, Option(metavar="A,B", help="For general: use only these sensors.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Seeds a random draw and unfreezing.")] = 0,
     reading: Reading = NOTHING_STATED,
     network: options.Network = None,
@@ -87,6 +91,8 @@ def finetune(
     as_json: options.Json = False,
 ) -> None:
     """Adapt a saved model to a new person, as a new model."""
+    from har_dl.config import split_at_commas
+
     result = har_dl.finetune(
         har_dl.Recognizer.load(model, device or "auto", network=network),
         data,
@@ -96,6 +102,8 @@ def finetune(
         draw=draw,
         unfreeze=unfreeze,
         replace_classes=replace_classes,
+        background=background,
+        sensors=sensors and split_at_commas(sensors),
         seed=seed,
         out=out,
         **reading,

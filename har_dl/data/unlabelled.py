@@ -44,7 +44,7 @@ def unlabelled_remark(fraction: float) -> str:
     return (
         f"{fraction:.0%} of the recorded time has no label. Training and the scores per window leave it out, "
         "so a model gives such time the name of some activity. To learn it as a class of its own, train with "
-        "--set data.background=other."
+        "--set data.background=other, or fine-tune with --background other."
     )
 
 

@@ -29,5 +29,5 @@ def warn_if_at_chance(scores: Scores) -> None:
 def warn_of_chance(who: str, accuracy: float) -> None:
     log.warning(
         f"{who} is at chance: guessing would do about as well as its accuracy of {accuracy:.1%}. "
-        "Check the labels, the units and the length of the training."
+        "Check the labels, the units and, if you trained it, the length of the training."
     )

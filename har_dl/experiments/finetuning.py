@@ -4,23 +4,25 @@ import difflib
 import numbers
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
-from har_dl.data.classes import chosen_classes, label_key, merge_classes
-from har_dl.data.cleaning import cleaned
-from har_dl.data.dataset import Dataset
-from har_dl.data.excerpts import fingerprint
-from har_dl.data.names import Name
+from har_dl.data.names import Name, Names
 from har_dl.data.unlabelled import with_background
 from har_dl.devices import explaining_memory_errors
 from har_dl.experiments import run_folder
+from har_dl.experiments.finetuning_data import (
+    background_class,
+    has_activities_of_its_own,
+    labelled_for,
+    one_persons,
+    with_shared_sensors,
+)
 from har_dl.experiments.identity import data_digest
 from har_dl.files import StrPath, write_csv, write_json, write_text
-from har_dl.health.pretraining_overlap import warn_of_overlap
 from har_dl.messages import HarError, argument, collected_warnings, counted, listing, log
-from har_dl.recognition.model_file import FILE_NAME, ModelCard, Provenance
+from har_dl.recognition.model_file import FILE_NAME
 from har_dl.recognition.prediction import load_model_and_data, tell_if_unfamiliar
 from har_dl.recognition.recognizer import Recognizer, as_neural
+from har_dl.recognition.timeline import UNKNOWN
 from har_dl.reports.html import render
 from har_dl.results.finetuning import Finetuning
 from har_dl.results.predictions import predictions_for
@@ -43,6 +45,8 @@ def finetune(
     draw: str = "earliest",
     unfreeze: int = 0,
     replace_classes: bool = False,
+    background: str | None = None,
+    sensors: Names | None = None,
     seed: int = 0,
     device: str = "auto",
     out: StrPath | None = None,
@@ -86,6 +90,10 @@ def finetune(
         Also train this many of the network's last blocks.
     replace_classes : bool, default False
         Keep only the classes of the data.
+    background : str, optional
+        Learn the time that has no label as a class of this name.
+    sensors : name or list of names, optional
+        For "general": the sensors that the new model takes. By default, those that every recording has.
     seed : int, default 0
         The seed of a random draw, and of training with `unfreeze`.
     device : str, default "auto"
@@ -118,19 +126,24 @@ def finetune(
         loaded, dataset = load_model_and_data(model, data, reading, device)
         as_neural(loaded, "Fine-tuning")
         began = time.perf_counter()
-        dataset = _one_persons(dataset, subject, loaded.card)
+        dataset = one_persons(dataset, subject, loaded.card)
+        background = background_class(dataset, loaded.card, background)
+        dataset = with_background(dataset, background)
         if starts_from_general := loaded.card.any_placement:
-            replace_classes = replace_classes or _has_activities_of_its_own(dataset, loaded.classes)
+            dataset = with_shared_sensors(dataset, sensors)
+            replace_classes = replace_classes or has_activities_of_its_own(dataset, loaded.classes)
+        elif sensors is not None:
+            log.warning("--sensors is not used, because only the general model can take other sensors.")
         loaded = loaded.for_recordings(dataset.recordings)
         base = as_neural(loaded, "Fine-tuning")
-        dataset, shown = _labelled_for(loaded, dataset, replace_classes, starts_from_general)
+        dataset, shown = labelled_for(loaded, dataset, replace_classes, starts_from_general)
         tell_if_unfamiliar(loaded, dataset)
         if not replace_classes and not set(shown) & set(base.classes) and len(shown) > 1:
             log.warning(
                 f"No label is one of the model's classes ({listing(base.classes)}), so they replace them."
             )
             replace_classes = True
-        adapter = Adapter(base, dataset, shown, replace_classes)
+        adapter = Adapter(base, dataset, shown, replace_classes, background)
         episode = adapter.pool.episode(shots, seed if draw == "random" else None)
         _tell_about_classes(adapter, episode, shown, shots, replace_classes)
         support = adapter.support(episode)
@@ -193,71 +206,6 @@ def _warn_of_unused(shots: int | None, draw: str, unfreeze: int, seed: int) -> N
         log.warning("--seed is not used, because only a random draw of shots and --unfreeze depend on it.")
 
 
-def _one_persons(dataset: Dataset, subject: Name | None, card: ModelCard) -> Dataset:
-    if subject is not None:
-        if not dataset.subjects:
-            raise HarError(f"'{dataset.name}' names no subjects, so it is all one person's. Drop --subject.")
-        dataset = dataset.of_subjects(subject)
-    elif len(dataset.subjects) > 1:
-        log.warning(
-            f"The data has {len(dataset.subjects)} subjects, and all give shots. For one, give --subject."
-        )
-    if not dataset.labels:
-        raise HarError(f"'{dataset.name}' has no labels to learn from. A table needs a column named label.")
-    _warn_if_seen(dataset, card.provenance)
-    warn_of_overlap(dataset, card.pretraining_data)
-    return dataset
-
-
-def _has_activities_of_its_own(dataset: Dataset, known: Sequence[str]) -> bool:
-    """Beside `sitting` and `standing`, the general model's `still` would only be a rival."""
-    labels = chosen_classes(dataset, None)
-    if is_own := len(labels) > 1 and bool(set(map(label_key, labels)) - set(map(label_key, known))):
-        log.info(
-            f"The new model knows the data's activities in place of {listing(known)}. "
-            "The score before fine-tuning is low wherever their names differ."
-        )
-    return is_own
-
-
-def _labelled_for(
-    base: Recognizer, dataset: Dataset, replace_classes: bool, is_general: bool
-) -> tuple[Dataset, list[str]]:
-    """The data under the model's names, and the labels to learn. `general` merges only to score."""
-    card = base.card
-    dataset = with_background(dataset, card.background)
-    dataset = dataset if is_general else merge_classes(dataset, card.merges)
-    names = () if is_general and replace_classes else base.classes
-    spelled = {" ".join(name.casefold().split()): name for name in names}
-    respelled: dict[str, list[str]] = {}
-    for label in dataset.labels:
-        if label not in base.classes and (name := spelled.get(" ".join(label.casefold().split()))):
-            log.info(f"Label '{label}' is taken for the model's '{name}'.")
-            respelled.setdefault(name, []).append(label)
-    dataset = cleaned(merge_classes(dataset, respelled), card.inputs.clean, list(card.inputs.shapes))
-    usual = {*(dataset.default_classes or dataset.labels), *base.classes}
-    usual -= set() if replace_classes else {*card.provenance.left_out_classes}
-    if unused := [name for name in dataset.labels if name not in usual]:
-        remedy = (
-            "" if replace_classes or dataset.default_classes else " To learn them, give --replace-classes."
-        )
-        log.info(f"Classes that the model was not meant to know are left out: {listing(unused)}.{remedy}")
-    return dataset, [name for name in dataset.labels if name in usual]
-
-
-def _warn_if_seen(dataset: Dataset, seen: Provenance) -> None:
-    if shared := [each for each in dataset.recordings if fingerprint(each) in seen.fingerprints]:
-        whom = listing(replace(dataset, recordings=shared).subjects or [shared[0].name])
-        log.warning(
-            f"Subject {whom} was in the model's training data, so the scores say little about a new person."
-        )
-    elif namesakes := [name for name in dataset.subjects if name in seen.subjects]:
-        log.warning(
-            f"The model's training data also has a subject named {listing(namesakes)}. If that is the same "
-            "person, the scores say little about a new one."
-        )
-
-
 def _tell_about_classes(
     adapter: Adapter, episode: Episode, labels: list[str], shots: int | None, replaced: bool
 ) -> None:
@@ -265,10 +213,16 @@ def _tell_about_classes(
     if shots is not None and not len(episode.query):
         raise HarError(
             f"--shots {shots} leaves nothing to score: the activities have at most "
-            f"{counted(max(counts.values()), 'window')} that do not overlap. Lower it, or leave it out."
+            f"{counted(max(counts.values()), 'window')} without overlap. "
+            + ("Lower it, or leave it out." if shots > 1 else "Record for longer, or leave it out.")
         )
     if brief := [name for name in labels if not counts.get(name)]:
-        log.warning(f"Label {listing(brief)} never lasts a window of {adapter.base.card.inputs.seconds:g} s.")
+        log.warning(
+            f"Label {listing(brief)} never lasts a window of {adapter.base.card.inputs.seconds:g} s, so it "
+            "is not learnt. Such short events need a base model that was trained with a shorter window."
+        )
+    if UNKNOWN in counts and UNKNOWN not in known:
+        log.warning(f"A timeline cannot tell the label '{UNKNOWN}' from unfamiliar windows. Rename it.")
     if short := [f"{name} ({count})" for name, count in counts.items() if 0 < count < (shots or 0)]:
         log.warning(f"Fewer windows than shots, so all are shots and none is scored: {listing(short)}.")
     if kept := [name for name, count in counts.items() if not count]:

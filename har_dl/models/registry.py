@@ -62,6 +62,11 @@ def is_classical(name: str) -> bool:
 def network_class(name: str) -> type[nn.Module]:
     if own.is_own(name):
         return own.import_class(name)
+    if name == GENERAL:
+        raise HarError(
+            "The model 'general' is already trained. Adapt it with `finetune`, or train the default model, "
+            "which builds on its encoder."
+        )
     if name not in NETWORKS:
         raise HarError(
             f"{unknown('model', name, [*NETWORKS, *ESTIMATORS])} For your own, write my_file.py:MyNet."

@@ -36,9 +36,15 @@ class Adapter:
     """
 
     def __init__(
-        self, base: NeuralBackend, dataset: Dataset, labels: Sequence[str], replace_classes: bool = False
+        self,
+        base: NeuralBackend,
+        dataset: Dataset,
+        labels: Sequence[str],
+        replace_classes: bool = False,
+        background: str | None = None,
     ) -> None:
-        self.base = base
+        self.base, self._background = base, background or base.card.background
+        self._data_name = dataset.name
         streams = flatten(dataset.recordings, base.card.inputs)
         shown = [name for name, count in labelled_windows(streams, labels).class_counts.items() if count]
         if not shown:
@@ -80,6 +86,8 @@ class Adapter:
         if name != "auto" and name not in HEADS:
             raise unknown("head", name, ["auto", *HEADS])
         constants = constants or (Constants() if support.mirrored is None else WITH_THE_ENCODER)
+        if name == "auto" and self.base.card.model.name == GENERAL and not self.base.card.merges:
+            name = "discriminant"  # its anchors are this person's earlier shots
         name = choose_head(support, constants) if name == "auto" else name
         return HEADS[name](support, constants), name
 
@@ -139,18 +147,19 @@ class Adapter:
                 "subjects": tuple(dict.fromkeys([*seen.subjects, *subjects])),
                 "fingerprints": tuple(dict.fromkeys([*seen.fingerprints, *map(fingerprint, recordings)])),
                 "left_out_classes": tuple(name for name in seen.left_out_classes if name not in self.classes),
+                "dataset": self._data_name if card.model.name == GENERAL else seen.dataset,
                 "fine_tunings": seen.fine_tunings + 1,
             }
         )
         if card.model.name == GENERAL and not self.inherited:
             # The new head rests on how this person wore the device.
             card = card.model_copy(update={"merges": {}, "ranges": ranges_of(recordings, card.inputs)})
-        # A take for calibration is as long as the person was told to make it, so the base's durations stay.
+        # A take for fine-tuning is as long as the person was told to make it, so the base's durations stay.
         durations = usual_durations(recordings, self.classes) | card.durations
         return card.model_copy(
             update={
                 "classes": tuple(self.classes),
-                "background": card.background if card.background in self.classes else None,
+                "background": self._background if self._background in self.classes else None,
                 "durations": {name: durations[name] for name in self.classes if name in durations},
                 "built_for": card.built_for or len(card.classes),
                 "provenance": provenance,

@@ -178,5 +178,6 @@ def _missing(recording: Recording, sensor: SensorSpec) -> MissingSensorError:
     present = listing(described(name, stream) for name, stream in recording.streams.items())
     return MissingSensorError(
         f"Recording '{recording.name}' lacks the sensor {described(sensor.name, sensor)} that the model "
-        f"needs. It has {present}. Add that sensor, or train without it using --set data.sensors=..."
+        f"needs. It has {present}. Add that sensor, or train without it using --set data.sensors=... "
+        "(when fine-tuning general, with --sensors)."
     )

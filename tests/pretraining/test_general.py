@@ -142,7 +142,28 @@ def test_five_shots_give_a_person_a_model_of_their_own_activities(general):
     assert har_dl.evaluate(result.model, later).scores.accuracy == 1
     np.testing.assert_array_equal(general.predict(PERSON).probabilities, before)
     again = har_dl.finetune(result.model, session("1", seconds=24, seed=2), shots=2, unfreeze=1, out="again")
-    assert again.after.accuracy == 1
+    assert (again.head, again.after.accuracy) == ("discriminant", 1)
+
+
+def test_a_sensor_that_only_some_shots_have_is_not_learnt_as_their_class(general):
+    takes = [session("1", [activity], seconds=24, name=activity) for activity in ("rest", "run", "walk")]
+    result = har_dl.finetune(general, Dataset([*takes[:2], without_gyroscope(takes[2])]), shots=3)
+    assert list(result.recognizer.shapes) == ["acc"] and "gyro is not used" in result.warnings[0]
+    assert har_dl.evaluate(result.recognizer, session("2", seed=3)).scores.accuracy == 1
+    with pytest.raises(HarError, match="lacks the sensor 'acc'"):
+        result.recognizer.predict(Recording("turning", {"gyro": PERSON.streams["gyro"]}))
+    assert list(har_dl.finetune(general, PERSON, sensors="acc", out="acc").recognizer.shapes) == ["acc"]
+
+
+def test_unlabelled_time_is_told_and_can_be_learnt(general):
+    result = har_dl.finetune(general, replace(PERSON, labels=PERSON.labels[1:]), shots=3)
+    assert any("33% of the recorded" in each and 'background="other"' in each for each in result.warnings)
+    assert "base model had other classes" in result.report.read_text()
+    write_table(Path("me.csv"), [PERSON])
+    Path("me.csv").write_text(Path("me.csv").read_text().replace(",rest,", ",,"))
+    assert command("finetune", "general", "--data", "me.csv", "--background", "idle", "--out", "mine") == 0
+    tuned = har_dl.Recognizer.load("mine")
+    assert tuned.card.background == tuned.predict(PERSON).segments[0].activity == "idle"
 
 
 def test_labels_that_it_knows_adapt_it_and_keep_its_other_classes(general):

@@ -42,6 +42,7 @@ def test_the_encoder_carries_a_person_who_wears_the_device_another_way():
     )
     assert on.scores.accuracy == 1 > off.scores.accuracy
     assert on.recognizer.card.view.network_share < 0.15
+    assert ["network counts for" in each.report.read_text() for each in (on, off)] == [True, False]
 
 
 def test_the_network_counts_where_only_the_devices_axes_tell_activities_apart():

@@ -103,7 +103,7 @@ def test_a_new_activity_is_added_from_a_few_examples(trained):
     result = har_dl.finetune(
         trained.recognizer, Dataset([relabelled(brisk(), walk="jog", run=None, rest=None)]), shots=3
     )
-    assert result.recognizer.classes == ("jog", "rest", "run", "walk") and "'jog'" in result.warnings[0]
+    assert result.recognizer.classes == ("jog", "rest", "run", "walk") and "'jog'" in result.warnings[-1]
     assert (result.before.accuracy, result.after.accuracy) == (0, 1)
     assert har_dl.evaluate(result.model, Dataset([session("8")])).scores.accuracy > 0.9
     again = har_dl.finetune(result.model, Dataset([session("7")]), shots=2).recognizer

@@ -129,6 +129,9 @@ def _conclude(case: Case, expected: Expectation, remarks: Remarks) -> None:
     elif case.inferred:
         trained = expected.sensors.get(name)
         unit = units.parse_unit(trained.unit) if trained else None
+        if unit and sensor.kind == ACCELERATION and units.measures(unit, ACCELERATION):
+            # The training files' unit gives way if it leaves no room for gravity, and another does.
+            unit = next(filter(case.levels.may_hold_gravity, (unit, *units.UNITS[ACCELERATION])), unit)
         sensor.unit = (
             unit if unit and units.measures(unit, sensor.kind) else "rad/s" * (sensor.kind == GYROSCOPE)
         )
