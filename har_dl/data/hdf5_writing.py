@@ -4,8 +4,10 @@ HDF5 cannot close a file after a failed write, and crashes the process when it t
 """
 
 import io
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,20 +18,41 @@ Check = Callable[[], None]
 
 
 def write_hdf5(path: Path, fill: Callable[[h5py.File, Check], None]) -> None:
-    with path.open("rb+", buffering=0) as disk:
+    with path.open("rb+", buffering=0) as disk, _signals_held() as deliver:
         shield = _Shield(disk)
 
-        def write() -> None:
-            with h5py.File(shield, "w") as file:
-                fill(file, shield.check)
+        def check() -> None:
+            deliver()
             shield.check()
 
-        # In the main thread, Ctrl-C could be raised inside a write, and so fail it.
-        with ThreadPoolExecutor(1) as thread:
-            try:
-                thread.submit(write).result()
-            finally:
-                shield.error = shield.error or InterruptedError()
+        with h5py.File(shield, "w") as file:
+            fill(file, check)
+        check()
+
+
+@contextmanager
+def _signals_held() -> Iterator[Callable[[], None]]:
+    """Ctrl-C could be raised inside a write, and so fail it. Handlers wait for the yielded function."""
+    in_main = threading.current_thread() is threading.main_thread()
+    found = {number: signal.getsignal(number) for number in signal.valid_signals() if in_main}
+    handlers: dict[int, Callable[..., object]] = {
+        number: each for number, each in found.items() if callable(each)
+    }
+    waiting: list[int] = []
+
+    def deliver() -> None:
+        while waiting:
+            number = waiting.pop(0)
+            handlers[number](number, None)
+
+    try:
+        for number in handlers:
+            signal.signal(number, lambda number, _: waiting.append(number))
+        yield deliver
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        deliver()
 
 
 class _Shield(io.RawIOBase):

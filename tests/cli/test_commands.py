@@ -152,17 +152,18 @@ print('torch' in sys.modules)
     assert printed.stdout.splitlines()[-1] == "False"
 
 
+@pytest.mark.parametrize("during", ["store._write_array", "hdf5_writing._Shield.write"])
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
-def test_an_interrupted_prepare_leaves_the_earlier_store_intact(files, tmp_path, stop):
+def test_an_interrupted_prepare_leaves_the_earlier_store_intact(files, tmp_path, stop, during):
     har_dl.write_store(people(2), "out/s.h5")
     before = (tmp_path / "out/s.h5").read_bytes()
     code = f"""
 import signal
 from har_dl.cli.app import main
-from har_dl.data import store
+from har_dl.data import hdf5_writing, store
 signal.signal(signal.SIGINT, signal.default_int_handler)
-write = store._write_array
-store._write_array = lambda *given: (write(*given), signal.raise_signal({stop.value}))
+write = {during}
+{during} = lambda *given: (write(*given), signal.raise_signal({stop.value}))[0]
 main(['prepare', 'people.csv', '-o', 'out/s.h5'])
 """
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
