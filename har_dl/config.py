@@ -119,6 +119,7 @@ class AugmentConfig(Section):
     scaling: Fraction = 0.05
     noise: NonNegative = 0.0
     shift: Annotated[float, Field(ge=0, le=1)] = 0.25
+    mirror: Literal["none", "x", "y", "z"] = "none"
 
 
 class ModelConfig(Section):
@@ -146,6 +147,7 @@ class TrainingConfig(Section):
     fraction: Annotated[float, Field(gt=0, le=1)] | None = None
     label_smoothing: Fraction = 0.1
     class_weights: Literal["none", "balanced"] = "none"
+    network_share: Annotated[float, Field(gt=0, le=1)] | None = None
     patience: Count = 10
     refit: bool = True
     refit_from: Literal["fit", "scratch"] = "fit"
@@ -199,7 +201,9 @@ class SearchConfig(Section):
     # It may hold a password, so it is in no dump and no repr.
     storage: str | None = Field(default=None, exclude=True, repr=False)
     study: str | None = None
-    sampler: Literal["tpe", "random", "grid"] = "tpe"
+    method: Literal["auto", "race", "plain"] = "auto"
+    ensemble: Count = 5
+    sampler: Literal["tpe", "gp", "random", "grid"] = "tpe"
     pruner: Literal["auto", "median", "hyperband", "none"] = "auto"
     metric: Literal["macro_f1", "accuracy"] = "macro_f1"
     cost: Literal["weights", "latency"] | None = None
@@ -245,6 +249,7 @@ class Config(Section):
     sensors: dict[str, SensorConfig] = {}
     augment: AugmentConfig = AugmentConfig()
     training: TrainingConfig = TrainingConfig()
+    members: list[dict[str, Any]] = []
     search: SearchConfig = SearchConfig()
     compare: CompareConfig = CompareConfig()
     personalize: PersonalizeConfig = PersonalizeConfig()

@@ -17,8 +17,8 @@ FAULTS = [
     Fault(
         "TPE is replaced by random sampling",
         "studies/proposals.py",
-        'if self._sampler == "tpe":',
-        "if False:",
+        'elif self._sampler == "tpe":',
+        "elif False:",
         "wiring/test_scoring.py::test_the_default_sampler_gathers_where_the_scores_are_good",
     ),
     Fault(
@@ -87,8 +87,8 @@ FAULTS = [
     Fault(
         "a refit from scratch ignores the validation subjects",
         "training/fit_and_refit.py",
-        "WindowDataModule(both, None, refit_config)",
-        "WindowDataModule(train, None, refit_config)",
+        "WindowDataModule(both, None, config.updated(",
+        "WindowDataModule(train, None, config.updated(",
         "wiring/test_training.py::test_the_refit_trains_on_the_validation_subjects_too",
     ),
     Fault(

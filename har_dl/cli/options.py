@@ -43,6 +43,7 @@ Devices = Annotated[int | None, Option(metavar="N", help="Train one model on N G
 Trials = Annotated[
     int | None, Option(metavar="N", help="A study's total. In crossval, it searches inside each fold.")
 ]
+Hours = Annotated[float | None, Option(metavar="H", help="The time to search for, the final model included.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes that share the work, as one per GPU.")]
 Storage = Annotated[str | None, Option(metavar="URL", help="A postgresql:// URL, to share a study.")]
 Personalize = Annotated[

@@ -211,14 +211,14 @@ def print_comparison(comparison: "Comparison") -> None:
 
 
 def print_study(study: "Study") -> None:
-    from har_dl.results.study import BEST_NAME, describe_params
+    from har_dl.results.study import BEST_NAME
 
     print_table(
         ("", "Settings", "Trial", f"Validation {study.metric}", "Weights"),
         (
             (
                 title,
-                describe_params(trial.params),
+                study.describe(trial),
                 trial.number,
                 f"{trial.score:.1%}",
                 f"{trial.weights or 0:,}",
@@ -229,6 +229,8 @@ def print_study(study: "Study") -> None:
         text_columns=2,
     )
     print_line(f"\nTrials: {listing(f'{count} {state}' for state, count in study.counts.items())}.")
+    if study.verdict:
+        print_line(str(study.verdict))
     if test := study.test:
         mixed = ", which mixes subjects" if study.mixes_subjects else ""
         scores = f"accuracy {test['accuracy']:.1%}, macro-F1 {test['macro_f1']:.1%}"

@@ -29,6 +29,7 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
         device: options.Device = None,
         devices: options.Devices = None,
         trials: options.Trials = None,
+        hours: options.Hours = None,
         workers: options.Workers = None,
         storage: options.Storage = None,
         personalize: options.Personalize = False,
@@ -39,7 +40,11 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
         from har_dl.config import split_at_commas
         from har_dl.config_loading import parse_assignments
 
-        keys = {"model.features": features, "personalize.shots": "1,2,5,10,20" if personalize else None}
+        keys: dict[str, object] = {
+            "model.features": features,
+            "personalize.shots": "1,2,5,10,20" if personalize else None,
+        }
+        keys["search.hours"] = hours
         run = getattr(har_dl, name)(
             config,
             data=data,
@@ -75,16 +80,18 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
 
 
 train = _training_command(
-    "train", "Fit one model and score it on unseen subjects.", ("trials", "workers", "storage")
+    "train", "Fit one model and score it on unseen subjects.", ("trials", "hours", "workers", "storage")
 )
-crossval = _training_command("crossval", "Fit and score a model for each fold of subjects.")
+crossval = _training_command("crossval", "Fit and score a model for each fold of subjects.", ("hours",))
 search = _training_command(
-    "search", "Search settings with Optuna, then refit and test the best.", ("folds", "personalize")
+    "search", "Search settings with Optuna, then train and test the result.", ("folds", "personalize")
 )
 
 
 compare = _training_command(
-    "compare", "Compare models and settings on identical folds.", ("trials", "storage", "personalize")
+    "compare",
+    "Compare models and settings on identical folds.",
+    ("trials", "hours", "storage", "personalize"),
 )
 
 

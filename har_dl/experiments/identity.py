@@ -31,7 +31,9 @@ def settings_that_matter(config: Config, searches: bool) -> dict[str, Any]:
         "compare": True,
         "encoder": True,
     }
-    free["search"] = {"trials", "workers", "study", "hours", "tolerance"} if searches else True
+    free["search"] = (
+        {"trials", "workers", "study", "hours", "tolerance", "method", "ensemble"} if searches else True
+    )
     settings = config.model_dump(mode="json", exclude=free, exclude_defaults=True)
     if config.encoder not in ("auto", NO_ENCODER):
         settings["encoder"] = read_encoder(config.encoder).digest

@@ -11,6 +11,7 @@ from har_dl.data.dataset import Dataset
 from har_dl.data.selection import NeededSensors
 from har_dl.data.settings import with_data_defaults
 from har_dl.messages import log, quietly
+from har_dl.models.members import as_member, member_configs
 from har_dl.models.registry import NO_ENCODER, encoder_of, resolve_model, setting_names, with_recipe
 from har_dl.splits.parts import Role, Split
 from har_dl.splits.protocols import PROTOCOLS
@@ -104,13 +105,15 @@ def model_of(config: Config) -> ModelConfig:
 
 
 def resolved(config: Config, dataset: Dataset, protocol: str, classes: list[str]) -> Config:
+    members = [as_member(each) for each in member_configs(config)] if config.members else []
     config = with_recipe(config)
     recipe = config.training
     model = resolve_model(model_of(config), partial=bool(config.search.space))
     config = with_data_defaults(config, dataset).updated("data", classes=classes)
     config = config.updated("training", learning_rate=recipe.peak_rate, weight_decay=recipe.penalty)
     encoder = encoder_of(config, models_of(config))
-    return config.model_copy(update={"protocol": protocol, "model": model, "encoder": encoder})
+    found = {"protocol": protocol, "model": model, "encoder": encoder, "members": members}
+    return config.model_copy(update=found)
 
 
 def varied_keys(config: Config) -> set[str]:

@@ -21,6 +21,7 @@ from har_dl.experiments.splitting import (
 from har_dl.health.duplicates import without_copies
 from har_dl.health.threats import threats
 from har_dl.messages import HarError, listing, log, unknown
+from har_dl.models.members import member_configs
 from har_dl.models.pretrained.encoder_file import read_encoder
 from har_dl.models.registry import NO_ENCODER, encoder_of, is_classical, resolve_model
 from har_dl.sources.formats import PUBLIC_DATASETS
@@ -72,8 +73,11 @@ def _check_settings(config: Config, command: str, single_split: bool) -> None:
     resolve_model(model_of(config), partial=True)
     if "encoder" in config.search.space:
         raise HarError(
-            "A trial scores the network alone, so `encoder` cannot be searched. Vary it in `compare`."
+            "`encoder` cannot be searched. Search training.network_share, where 1 is the network alone."
         )
+    if config.members and (command == "search" or config.search.trials or config.search.space):
+        raise HarError("A search chooses the `members` itself. Leave them out, and see search.ensemble.")
+    member_configs(config)
     if (encoder := encoder_of(config, models_of(config))) != NO_ENCODER:
         read_encoder(encoder)
     if config.personalize.shots and is_classical(config.model.name):

@@ -36,7 +36,7 @@ _KEYS = {
     "model": "model.name",
     **{name: name for name in ("protocol", "test_subjects", "folds", "epochs", "seed")},
     **{name: name for name in ("device", "devices", "out")},
-    **{name: f"search.{name}" for name in ("trials", "workers", "storage", "sampler", "pruner")},
+    **{name: f"search.{name}" for name in ("trials", "hours", "workers", "storage", "sampler", "pruner")},
     **{name: f"data.{name}" for name in ReadingConfig.model_fields},
 }
 

@@ -41,6 +41,7 @@ def search(
     sampler: "str | BaseSampler | None" = None,
     pruner: "str | BasePruner | None" = None,
     trials: Integer | None = None,
+    hours: Number | None = None,
     workers: Integer | None = None,
     storage: str | None = None,
     format: str | None = None,
@@ -62,10 +63,11 @@ def search(
     drop_duplicates: bool | None = None,
     keep_null: bool | None = None,
 ) -> Study:
-    """Search settings on validation subjects, then refit the best and score it once on the test subjects.
+    """Race settings over folds of subjects, then train the result and score it once on the test subjects.
 
-    The config's `search.space` says what to search. Without it, the model's built-in space is used. Run
-    again, the search resumes until there are `trials` in all.
+    The config's `search.space` says what to search. Without it, the model's built-in space is used. The
+    result is the defaults, a trial that clearly beats them, or an ensemble of the best trials. Run again,
+    the search resumes until there are `trials` in all, or for as many `hours` more.
 
     Parameters
     ----------
@@ -81,7 +83,7 @@ def search(
     test_subjects : str, int, list or array, optional
         The subjects to hold out and score. "12" is subject 12.
     folds : int, optional
-        Not used, as there is a single split. To validate on several folds, set `search.folds`.
+        Not used, as there is a single test. `search.folds` is the number of validation folds.
     epochs : int, optional
         The most epochs to train a network for.
     seed : int, optional
@@ -89,7 +91,7 @@ def search(
     device : str, optional
         "auto" (the default), "cpu", "cuda", "cuda:N" or "mps".
     devices : int, optional
-        Train the refitted best model on this many GPUs, in child processes.
+        Train the final model on this many GPUs, in child processes.
     out : path, optional
         A new folder, or that of a study to resume. By default it is under "checkpoints".
     settings : mapping, optional
@@ -97,12 +99,15 @@ def search(
     progress : bool, default True
         Show progress on standard error.
     sampler : str or optuna.samplers.BaseSampler, optional
-        "tpe" (the default), "random", "grid", or your own sampler. Yours is reseeded in each worker and
-        on resuming, so that it does not repeat its draws.
+        "tpe" (the default), "gp", "random", "grid", or your own sampler. Yours is reseeded in each worker
+        and on resuming, so that it does not repeat its draws.
     pruner : str or optuna.pruners.BasePruner, optional
-        "auto" (the default), "median", "hyperband", "none", or your own pruner. Its steps are epochs.
+        "auto" (the default) stops a trial that is behind after a fold. "median", "hyperband" and your own
+        pruner stop it after an epoch, and "none" never does.
     trials : int, optional
-        The study's total, 30 by default.
+        The study's total. It is 30 by default, and has no limit in a race that is given `hours`.
+    hours : float, optional
+        The time to take. A race leaves room in it for training the final model.
     workers : int, optional
         The number of processes that run trials, such as one for each GPU.
     storage : str, optional
@@ -115,7 +120,7 @@ def search(
     Returns
     -------
     Study
-        The `trials`, the `best` of them, its `test` scores and `model`, and the `optuna_study`.
+        The `trials`, the `best` of them, the `verdict`, the final `model` and its `test` scores.
 
     Examples
     --------

@@ -17,6 +17,7 @@ _FOR_FILES = [
 _FOR_NETWORKS = [
     "epochs",
     "encoder",
+    "search.ensemble",
     "devices",
     "callbacks",
     "logger",

@@ -12,10 +12,12 @@ from har_dl.data import units
 from har_dl.windowing.inputs import InputSpec
 
 _USUAL_DEGREES, _ANY_DEGREES = 30.0, 180.0
+# A mirror reverses the sense of a turn, so these keep the mirrored axis and flip the other two.
+_AXIAL = (units.GYROSCOPE, units.MAGNETOMETER)
 
 
 class Augmenter:
-    """Time shift, then rotation and scaling of raw values, then noise on normalised ones.
+    """Time shift, then mirroring, rotation and scaling of raw values, then noise on normalised ones.
 
     Unless the config gives an angle, the `loose` placements are turned any way, and the others a little.
     """
@@ -49,13 +51,16 @@ class Augmenter:
 
     def draw_transforms(self, count: int, generator: Generator) -> dict[str, Tensor]:
         """One rotation and one gain per window, shared by the sensors of a placement."""
-        transforms = {}
+        transforms, mirrors = {}, self._mirrors(count, generator)
         for placement, degrees in self.degrees.items():
             gains = 1 + self.config.scaling * self._normal(count, 1, 1, generator=generator)
             matrices = self._rotations(count, degrees, generator) * gains if degrees else gains
             for sensor in self.motion_sensors:
                 if sensor.placement == placement:
                     transforms[sensor.name] = matrices if len(sensor.channels) == 3 else gains
+                    if mirrors and len(sensor.channels) == 3:
+                        signs = mirrors[sensor.kind in _AXIAL]
+                        transforms[sensor.name] = signs * (matrices if degrees else gains * self.identity)
         return transforms
 
     def transformed(self, batch: dict[str, Tensor], transforms: dict[str, Tensor]) -> dict[str, Tensor]:
@@ -71,6 +76,14 @@ class Augmenter:
             name: signal.add(self._normal(*signal.shape, generator=generator), alpha=self.config.noise)
             for name, signal in batch.items()
         }
+
+    def _mirrors(self, count: int, generator: Generator) -> tuple[Tensor, Tensor] | None:
+        """Each axis's sign as `[count, 3, 1]`, for ordinary and for axial vectors. Half are all ones."""
+        if self.config.mirror == "none":
+            return None
+        mirrored = self._uniform(count, 1, 1, generator=generator) < 0.5
+        axis = self.identity["xyz".index(self.config.mirror), :, None]
+        return 1 - 2 * axis * mirrored, 1 - 2 * (1 - axis) * mirrored
 
     def _rotations(self, count: int, degrees: float, generator: Generator) -> Tensor:
         # Rodrigues' formula; `matrix_exp` would wait for the device to choose its number of terms.

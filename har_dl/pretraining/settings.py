@@ -8,13 +8,14 @@ from har_dl.config_loading import flattened
 _RECIPE = {"batch_size": 256, "learning_rate": 0.008, "label_smoothing": 0.05}
 _UNUSED = {
     **dict.fromkeys(("model", "protocol", "folds", "split", "clean", "window", "sensors", "augment"), True),
-    **dict.fromkeys(("search", "compare", "personalize"), True),
+    **dict.fromkeys(("members", "search", "compare", "personalize"), True),
     "data": {"classes"},
     "training": {
         "schedule",
         "decay",
         "fraction",
         "class_weights",
+        "network_share",
         "patience",
         "refit",
         "refit_from",

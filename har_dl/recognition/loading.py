@@ -7,6 +7,7 @@ from har_dl.devices import choose_device, explaining_memory_errors
 from har_dl.files import StrPath
 from har_dl.loading.normalization import Normalizer
 from har_dl.messages import HarError
+from har_dl.models.committee import Committee
 from har_dl.models.network import Network
 from har_dl.models.own import vouched_for
 from har_dl.models.pretrained.encoder_file import GENERAL, find_encoder_file
@@ -32,9 +33,11 @@ def load_backend(path: StrPath, device: str, network: str | type | None) -> Back
         from har_dl.recognition.classical import PIPELINE, ClassicalBackend
 
         return ClassicalBackend(card, from_bytes(weights[PIPELINE].tobytes(), f"The model {path}"), chosen)
-    is_built_in = card.model.name in (*NETWORKS, GENERAL)
-    model = card.model if is_built_in else vouched_for(card.model, network)
-    card = card.model_copy(update={"model": model})
+    model, *members = (
+        each if each.name in (*NETWORKS, GENERAL) else vouched_for(each, network)
+        for each in (card.model, *card.members)
+    )
+    card = card.model_copy(update={"model": model, "members": tuple(members)})
     with torch.random.fork_rng(devices=[]):
         built = _network_of(card)
     tensors = {name: torch.tensor(array) for name, array in weights.items()}
@@ -53,7 +56,10 @@ def _network_of(card: ModelCard) -> Network:
     shapes, classes = card.inputs.shapes, len(card.classes)
     if card.view and card.model.name == GENERAL:
         return TwoViews(None, PretrainedView(card.view, card.inputs), classes)
-    network = build_network(card.model, shapes, card.built_for or classes)
+    networks = [
+        build_network(each, shapes, card.built_for or classes) for each in card.members or [card.model]
+    ]
+    network = Committee(networks, classes) if card.members else networks[0]
     if card.view:
         return TwoViews(network, PretrainedView(card.view, card.inputs), classes)
     if card.built_for:

@@ -55,6 +55,8 @@ class ModelCard(BaseModel):
     # On whom the threshold for unfamiliar windows was set. None if only on the anchors.
     threshold_from: ThresholdSource = None
     view: ViewCard | None = None
+    # The networks of a model that has several. `model` is then the first.
+    members: tuple[ModelConfig, ...] = ()
     # The general model takes its sensors from the data that it meets.
     any_placement: bool = False
 
@@ -101,6 +103,7 @@ def describe_model(path: StrPath) -> dict[str, Any]:
     protocol = PROTOCOLS.get(card.provenance.protocol or "")
     return {
         "model": card.model.model_dump(),
+        "members": [each.model_dump() for each in card.members],
         "stored_values": sum(array.size for array in weights.values()),
         "labels": list(card.classes),
         "background": card.background,

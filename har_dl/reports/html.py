@@ -35,7 +35,7 @@ def render_report(run: Run, config: str, versions: Mapping[str, str]) -> str:
 
 
 def render_study(study: Study) -> str:
-    final = f"final-{study.best.number}/{REPORT_NAME}"
+    final = f"{study.final_folder.name}/{REPORT_NAME}"
     return render(
         "study",
         study=study,

@@ -1,5 +1,6 @@
 """What `search` returns."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -9,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from har_dl.messages import counted
 from har_dl.results import REPORT_NAME
+from har_dl.results.verdict import Verdict
 
 if TYPE_CHECKING:
     import optuna
     import pandas as pd
 
-BEST_NAME = "best.yaml"
+BEST_NAME, ENSEMBLE_NAME = "best.yaml", "ensemble.yaml"
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,15 @@ class Trial:
 class Study:
     """The result of `search`.
 
-    Trials' scores are on validation data. `test` and `model` are those of the best trial, refitted.
-    `model_name` and `window_seconds` are the best trial's too.
+    Trials' scores are on validation data, and `best` is the trial with the highest. `model_name` and
+    `window_seconds` are its own. `verdict` says whether searching helped, and whether the final model has
+    the defaults, the best trial's settings, or an ensemble. Without a race it is None, and the best trial
+    wins. `test` and `model` are those of the final model.
 
     Examples
     --------
     >>> study = har_dl.search(data="watch", trials=10)
+    >>> print(study.verdict)
     >>> study.best.score, study.to_frame()
     """
 
@@ -66,6 +71,7 @@ class Study:
     _open: Callable[[], "optuna.Study"] = field(compare=False)
     test: dict[str, Any] | None = None
     model: Path | None = None
+    verdict: Verdict | None = None
 
     @cached_property
     def optuna_study(self) -> "optuna.Study":
@@ -75,6 +81,20 @@ class Study:
     @property
     def report(self) -> Path:
         return self.folder / REPORT_NAME
+
+    @property
+    def saved_trials(self) -> tuple[int, ...]:
+        """The trial of each network in the final model."""
+        return self.verdict.trials if self.verdict else (self.best.number,)
+
+    @property
+    def final_folder(self) -> Path:
+        """That of the run which trained the final model."""
+        name = "-".join(map(str, self.saved_trials))
+        return (
+            self.folder
+            / f"final-{name if len(name) < 60 else hashlib.sha256(name.encode()).hexdigest()[:16]}"
+        )
 
     @property
     def counts(self) -> dict[str, int]:
@@ -98,6 +118,10 @@ class Study:
             each for each in self.front if (each.score or 0) >= (self.best.score or 0) - self.tolerance
         )
 
+    def describe(self, trial: Trial) -> str:
+        """Its settings. In a race, only those that differ from the first trial's."""
+        return describe_trial(trial.params, self.trials[0].params if self.verdict else {})
+
     def cost_of(self, trial: Trial) -> float:
         return (trial.latency_ms if self.cost == "latency" else trial.weights) or 0
 
@@ -120,7 +144,7 @@ class Study:
         warnings = f"; {counted(len(self.warnings), 'warning')}" if self.warnings else ""
         return (
             f"<Study of {counted(len(self.trials), 'trial')} on {self.data!r}: best validation {self.metric} "
-            f"{self.best.score or 0:.1%} with {describe_params(self.best.params)}{test}{warnings}>"
+            f"{self.best.score or 0:.1%} with {self.describe(self.best)}{test}{warnings}>"
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -132,6 +156,8 @@ class Study:
             "best_trial": self.best.number,
             "best_score": self.best.score,
             "best_params": self.best.params,
+            "verdict": self.verdict
+            and asdict(self.verdict) | {"helped": self.verdict.helped, "text": str(self.verdict)},
             "simplest": asdict(self.simplest),
             "front": [asdict(trial) for trial in self.front],
             "importances": self.importances,
@@ -148,7 +174,17 @@ class Study:
         }
 
 
+def describe_trial(params: Mapping[str, Any], first: Mapping[str, Any]) -> str:
+    changed = {key: value for key, value in params.items() if key not in first or first[key] != value}
+    if not changed or len(changed) == len(params):
+        return describe_params(params)
+    return f"as trial 0 with {describe_params(changed)}"
+
+
 def describe_params(params: Mapping[str, Any]) -> str:
+    if members := params.get("members"):
+        others = {key: value for key, value in params.items() if key != "members"}
+        return f"an ensemble of {counted(len(members), 'network')}, the first with {describe_params(others)}"
     return ", ".join(
         f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={value}"
         for key, value in params.items()

@@ -1,14 +1,22 @@
 """Each model's own search space, written as in a config's `search.space`."""
 
+import math
 from typing import Any
 
-from har_dl.models.registry import is_classical
+from har_dl.config import Config
+from har_dl.models.registry import NO_ENCODER, encoder_of, is_classical, with_recipe
 
 _RECIPE = {
     "training.learning_rate": {"low": 3e-4, "high": 3e-2, "log": True},
     "training.weight_decay": {"low": 1e-3, "high": 0.3, "log": True},
     "model.dropout": {"low": 0, "high": 0.6, "step": 0.1},
 }
+_AUGMENTATION = {
+    "augment.mirror": ["none", "x", "y", "z"],
+    "augment.rotation": [None, 10, 60, 180],
+    "augment.scaling": [0.05, 0.1, 0.2],
+}
+_LENGTHS = (0.5, 1, 1.5)
 _BRANCH = {"model.depth": [1, 2], "model.width": [16, 32, 64]}
 _KERNEL = {"model.kernel": [3, 5, 7]}
 _CELL = {"model.cell": ["lstm", "gru"]}
@@ -74,3 +82,15 @@ def builtin_space(model: str) -> dict[str, Any]:
     if is_classical(model):
         return _CLASSICAL.get(model, {}) | {"model.features": ["general", "saez", "baldominos", "fft"]}
     return _TOPOLOGIES.get(model, {}) | _RECIPE
+
+
+def space_of_a_race(config: Config) -> dict[str, Any]:
+    """What a race searches beside the built-in space. One validation split is too noisy to judge these."""
+    if is_classical(config.model.name):
+        return {}
+    space: dict[str, Any] = dict(_AUGMENTATION)
+    if not config.training.steps:
+        space["epochs"] = [math.ceil(with_recipe(config).epochs * share) for share in _LENGTHS]
+    if encoder_of(config) != NO_ENCODER:
+        space["training.network_share"] = [None, 0.25, 0.5, 0.75]
+    return space

@@ -17,11 +17,13 @@ from har_dl.experiments.claims import Marker
 from har_dl.experiments.identity import changes
 from har_dl.files import WriteError
 from har_dl.messages import HarError, log
-from har_dl.studies.proposals import OwnMethods, Proposer
+from har_dl.studies.answers import Answers
+from har_dl.studies.method import races
+from har_dl.studies.proposals import PLANNED, OwnMethods, Proposer
 from har_dl.studies.space import Space
 from har_dl.studies.storage import Backend
 
-VERSION = 1
+VERSION = 2
 REASON = "reason"
 # Marks a trial that failed through no fault of its own. It does not count, and runs again.
 REPLACED = "replaced"
@@ -29,6 +31,7 @@ REPLACED = "replaced"
 _DEATHS = "deaths"
 _MOST_DEATHS = 3
 _STUDY_KEY = "har_dl"
+_ANSWERS = "har_dl:answers"
 _EXHAUSTED = "exhausted"
 
 
@@ -104,6 +107,13 @@ class Ledger:
     def finished(self) -> int:
         return sum(each.state.is_finished() and REPLACED not in each.user_attrs for each in self.trials())
 
+    def keep_answers(self, trial: optuna.Trial, answers: Answers) -> None:
+        """Not among the user's attributes, which Optuna's dashboard prints."""
+        self._backend.storage.set_trial_system_attr(trial._trial_id, _ANSWERS, answers.to_text())
+
+    def answers_of(self, trial: FrozenTrial) -> Answers:
+        return Answers.from_text(trial.system_attrs[_ANSWERS])
+
     def others_are_running(self) -> bool:
         with self.holding("claim"):
             self._fail_stale_trials()
@@ -135,11 +145,11 @@ class Ledger:
         ]
         if len(started) >= self.total:
             return None
-        if not any(each.state == TrialState.WAITING for each in trials):
-            # A replaced trial whose successor was never queued is no bar to its settings.
-            params = self._proposer.propose(self.study, started)
-            if params is not None:
-                self.study.enqueue_trial(params, {"planned": params})
+        is_queued = any(each.state == TrialState.WAITING for each in trials)
+        # A replaced trial whose successor was never queued is no bar to its settings.
+        if not is_queued and (planned := self._proposer.planned(started)):
+            self.study.enqueue_trial(planned[PLANNED], planned)
+        self.study.sampler = self._proposer.sampler(started) or self.study.sampler
         trial = self.study.ask()
         # The study's sampler fills the keys that no queued trial has set.
         self._space.draw(lambda each: each.suggest(trial))
@@ -166,15 +176,15 @@ class Ledger:
             storage.set_trial_user_attr(trial._trial_id, REPLACED, True)
         self.study.tell(trial.number, state=TrialState.FAIL)
         if again:
-            params = trial.user_attrs.get("planned", trial.params)
-            self.study.enqueue_trial(params, {"planned": params, _DEATHS: deaths})
+            params = trial.user_attrs.get(PLANNED, trial.params)
+            self.study.enqueue_trial(params, {PLANNED: params, _DEATHS: deaths})
         log.info(f"Trial {trial.number} failed. {reason}" + (" It will run again." if again else ""))
 
 
 def _pruner(config: Config, space: Space) -> optuna.pruners.BasePruner:
     name = config.search.pruner
     if name == "auto":
-        name = "none" if config.search.sampler == "grid" or config.search.cost else "median"
+        name = "none" if config.search.sampler == "grid" or config.search.cost or races(config) else "median"
     # The first epochs of a cycle are its warm-up, and tell little.
     warm_up = max(1, config.epochs // 5)
     if name == "hyperband":

@@ -17,11 +17,13 @@ _SPACING_SECONDS = 0.25
 class Moments:
     def __init__(self, validation: Dataset, classes: list[str]) -> None:
         self._times: dict[str, NDArray[np.float64]] = {}
+        self.subjects: list[str | None] = []
         truth = [np.empty(0, np.int64)]
         for recording in validation.recordings:
             own = [each for each in recording.labels if each.label in classes]
             times = [np.arange(start + _SPACING_SECONDS / 2, end, _SPACING_SECONDS) for start, end, _ in own]
             self._times[recording.name] = np.concatenate([np.empty(0), *times])
+            self.subjects += [recording.subject] * len(self._times[recording.name])
             truth += [
                 np.full(len(at), classes.index(each.label)) for at, each in zip(times, own, strict=True)
             ]

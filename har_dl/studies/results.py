@@ -11,6 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 from har_dl.messages import HarError, counted, worded
 from har_dl.results.study import Trial
 from har_dl.studies.ledger import REASON, REPLACED, Ledger
+from har_dl.studies.racing import ranked
 from har_dl.studies.space import Space
 
 _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
@@ -21,10 +22,9 @@ def finished_trials(ledger: Ledger, space: Space) -> list[Trial]:
     return [_described(each, space) for each in ledger.trials() if each.state in _STATES]
 
 
-def best_of(trials: list[Trial]) -> Trial:
-    """Of equal scores, the smaller model wins."""
-    if complete := [each for each in trials if each.state == "complete"]:
-        return max(complete, key=lambda each: (each.score, -(each.weights or 0), -each.number))
+def best_of(trials: list[Trial], ledger: Ledger) -> Trial:
+    if leaders := ranked(ledger.trials()):
+        return next(each for each in trials if each.number == leaders[0].number)
     if not trials:
         raise HarError("No trial finished in the time given. Raise search.hours.")
     reasons = Counter(each.reason or "It was pruned." for each in trials).most_common(3)

@@ -1,8 +1,6 @@
 """A study from start to end: its folder, its trials, and the one scoring of its best model."""
 
 import math
-import shutil
-import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,51 +9,39 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from har_dl.experiments import run_folder
-from har_dl.experiments.chance import is_at_chance, warn_of_chance
 from har_dl.experiments.claims import DEFAULT_HOME
-from har_dl.experiments.config_file import write_config
-from har_dl.experiments.identity import (
-    as_first_released,
-    code_that_matters,
-    data_digest,
-    digest,
-    settings_that_matter,
-)
 from har_dl.experiments.plan import Plan
 from har_dl.experiments.planning import warn_of_threats
-from har_dl.experiments.protocol_runs import run_plan
-from har_dl.files import atomic_path, file_name_for, read_json, write_csv, write_text
+from har_dl.files import file_name_for, write_csv, write_text
 from har_dl.messages import HarError, counted, log
-from har_dl.recognition.model_file import FILE_NAME
 from har_dl.reports.html import render_study
 from har_dl.results import REPORT_NAME
-from har_dl.results.study import BEST_NAME, Study, Trial, describe_params
+from har_dl.results.study import BEST_NAME, ENSEMBLE_NAME, Study, describe_params
 from har_dl.splits.parts import Split
 from har_dl.studies import results
-from har_dl.studies.ledger import MARKER, Ledger, holds_study
-from har_dl.studies.objective import scores_by_moment, validation_folds
-from har_dl.studies.proposals import OwnMethods, Proposer
+from har_dl.studies.ending import final_model, settings_of, verdict_of, write_for_train
+from har_dl.studies.ledger import MARKER, Ledger
+from har_dl.studies.method import races, scores_by_moment, validation_folds
+from har_dl.studies.proposals import UNLIMITED, OwnMethods, Proposer
 from har_dl.studies.space import Space
-from har_dl.studies.storage import check_url, load_study, open_backend, storage_url
+from har_dl.studies.storage import check_url, load_study, storage_url
+from har_dl.studies.stored import default_name, identity_of, under_its_rules, under_the_rules_of_its_run
 from har_dl.studies.workers import StudyTask, open_ledger, run_trials
-from har_dl.training.epoch_loop import FitContext
-
-_FINALS = "finals"
 
 
 def run_study(plan: Plan, warnings: list[str], progress: bool, own: OwnMethods) -> Study:
     (split,) = plan.splits
     plan = plan.of_split(split)
     out = Path(plan.config.out).expanduser().absolute() if plan.config.out else None
-    plan = plan.under_its_first_defaults(partial(_is_stored, split=split, folder=out, own=own))
+    plan = under_its_rules(plan, split, out, own)
     with _searched(plan, split, out, progress, own) as (task, space, ledger):
-        trials = results.finished_trials(ledger, space)
-        study = _study(plan, task, space, ledger, trials, warnings)
-        best = plan.varied(space.unset_for(study.best.params) | study.best.params)
-        write_config(task.folder / BEST_NAME, _for_train(best, split))
+        study, settings = _concluded(plan, task, space, ledger, warnings)
+        write_for_train(task.folder / BEST_NAME, best := plan.varied(settings), split)
+        if study.verdict and (members := study.verdict.ensemble):
+            ensemble = plan.varied(settings_of(members, plan, space, ledger))
+            write_for_train(task.folder / ENSEMBLE_NAME, ensemble, split)
         with ledger.holding("final"):
-            final = _final(best, study.best, task, ledger, warnings)
+            final = final_model(best, study, task, ledger, warnings)
     warn_of_threats(plan.dataset)  # now with the test subjects
     study = replace(study, test=final["test"], model=Path(final["model"]))
     _write_report(study)
@@ -66,11 +52,12 @@ def choose_settings(plan: Plan, split: Split, folder: Path, progress: bool) -> d
     """A search inside one fold of a cross-validation."""
     if name := plan.config.search.study:
         plan = replace(plan, config=plan.config.updated("search", study=f"{name}-fold-{folder.name}"))
+    plan = under_the_rules_of_its_run(plan, split, folder / "search")
     with _searched(plan, split, folder / "search", progress, OwnMethods()) as (task, space, ledger):
-        study = _study(plan, task, space, ledger, results.finished_trials(ledger, space), [])
+        study, settings = _concluded(plan, task, space, ledger, [])
     _write_report(study)
-    log.info(f"Chosen: {describe_params(study.best.params)}.")
-    return space.unset_for(study.best.params) | study.best.params
+    log.info(str(study.verdict or f"Chosen: {describe_params(study.best.params)}."))
+    return settings
 
 
 @contextmanager
@@ -81,8 +68,8 @@ def _searched(
     plan = replace(plan, config=plan.config.updated("search", storage=storage))
     search, space = plan.config.search, Space(plan.given)
     _check(plan, split, space, own)
-    identity = _identity(plan, split, space, own)
-    name = (storage and search.study) or _default_name(plan, identity)
+    identity = identity_of(plan, split, space, own)
+    name = (storage and search.study) or default_name(plan, identity)
     folder = folder or DEFAULT_HOME.absolute() / file_name_for(name)
     if (stored := MARKER.read(folder)) and not (storage and search.study):
         # The data may have been renamed since, and the study is still the same.
@@ -97,7 +84,10 @@ def _searched(
         if storage:
             MARKER.write(folder, identity, name=name, shared=True)
         done = f", of which {ledger.finished()} are finished" if ledger.finished() else ""
-        log.info(f"Study '{name}' in {ledger.address}: {counted(ledger.total, 'trial')}{done}.")
+        size = (
+            counted(ledger.total, "trial") if ledger.total < UNLIMITED else f"trials for {search.hours:.3g} h"
+        )
+        log.info(f"Study '{name}' in {ledger.address}: {size}{done}.")
         try:
             run_trials(plan, task, space, ledger)
         except (KeyboardInterrupt, SystemExit):
@@ -106,46 +96,17 @@ def _searched(
         yield task, space, ledger
 
 
-def _identity(plan: Plan, split: Split, space: Space, own: OwnMethods) -> dict[str, Any]:
-    identity = settings_that_matter(plan.config, searches=True)
-    identity["search"] = identity.get("search", {}) | {"space": space.describe()} | own.describe()
-    identity["recordings"] = data_digest(plan.dataset, plan.unread_subjects(split))
-    identity["subjects"] = {"train": split.train, "validation": split.validation, "test": split.test}
-    return identity | code_that_matters(plan.config)
-
-
-def _is_stored(plan: Plan, split: Split, folder: Path | None, own: OwnMethods) -> bool:
-    url, space = storage_url(plan.config.search), Space(plan.given)
-    check_url(url)
-    plan = replace(plan, config=plan.config.updated("search", storage=url))
-    identity = _identity(plan, split, space, own)
-    name = (url and plan.config.search.study) or _default_name(plan, identity)
-    if MARKER.fits(folder or DEFAULT_HOME / file_name_for(name), identity):
-        return True
-    if not url:
-        return False
-    with open_backend(url, DEFAULT_HOME) as backend:
-        return holds_study(backend, name, identity)
-
-
-def _default_name(plan: Plan, identity: dict[str, Any]) -> str:
-    """It follows from the identity. A study that the first release stored keeps the name that it gave."""
-    title = f"{file_name_for(plan.dataset.name)[:40]}-search"
-    name, first = (f"{title}-{digest(each)[:8]}" for each in (identity, as_first_released(identity)))
-    if name == first or MARKER.fits(DEFAULT_HOME / file_name_for(first), identity):
-        return first
-    if url := plan.config.search.storage:
-        with open_backend(url, DEFAULT_HOME) as backend:
-            return first if holds_study(backend, first, identity) else name
-    return name
-
-
 def _check(plan: Plan, split: Split, space: Space, own: OwnMethods) -> None:
     """All that can be refused before a file is written."""
     search = plan.config.search
     check_url(search.storage)
     validation_folds(plan, split, space)
     Proposer(space, plan.config, own_sampler=own.sampler is not None)
+    if "training.network_share" in space.keys and not races(plan.config):
+        raise HarError(
+            "Only in a race do trials use the pretrained encoder, so training.network_share cannot be "
+            "searched here. Set search.method=race."
+        )
     if search.cost and (own.pruner or search.pruner not in ("auto", "none")):
         raise HarError("Pruning would cut the small models that search.cost looks for. Drop the pruner.")
 
@@ -159,12 +120,14 @@ def _check_folder(task: StudyTask, shared: bool) -> None:
         )
 
 
-def _study(
-    plan: Plan, task: StudyTask, space: Space, ledger: Ledger, trials: list[Trial], warnings: list[str]
-) -> Study:
-    search, best = plan.config.search, results.best_of(trials)
-    chosen = plan.varied(space.unset_for(best.params) | best.params).config
-    return Study(
+def _concluded(
+    plan: Plan, task: StudyTask, space: Space, ledger: Ledger, warnings: list[str]
+) -> tuple[Study, dict[str, Any]]:
+    """The study as it stands, and the settings of its result."""
+    search, trials = plan.config.search, results.finished_trials(ledger, space)
+    best, verdict = results.best_of(trials, ledger), verdict_of(plan, task.split, space, ledger)
+    chosen = plan.varied(settings_of([best.number], plan, space, ledger)).config
+    study = Study(
         name=task.name,
         storage=ledger.address,
         folder=task.folder,
@@ -181,6 +144,7 @@ def _study(
         window_seconds=chosen.window.seconds or 0.0,
         importances=results.importances(ledger),
         warnings=warnings,
+        verdict=verdict,
         _open=partial(
             load_study,
             storage_url(search),
@@ -190,62 +154,7 @@ def _study(
             task.own.pruner,
         ),
     )
-
-
-def _for_train(best: Plan, split: Split) -> dict[str, Any]:
-    """With the test subjects named, because other settings could make `holdout` draw others."""
-    settings = best.config.model_dump(exclude={"search", "compare", "out"})
-    return settings | ({"test_subjects": list(split.test)} if best.protocol == "holdout" else {})
-
-
-def _final(best: Plan, trial: Trial, task: StudyTask, ledger: Ledger, warnings: list[str]) -> dict[str, Any]:
-    """Refit and score the best trial, unless this or another machine already has."""
-    finals = ledger.study.user_attrs.get(_FINALS, {})
-    if (final := finals.get(str(trial.number))) is None:
-        home = task.folder / f"final-{trial.number}"
-        if not (home / run_folder.METRICS_NAME).exists():
-            log.info(f"Refitting trial {trial.number}: {describe_params(trial.params)}.")
-            run_plan(
-                replace(best, config=best.config.model_copy(update={"out": str(home)})),
-                "train",
-                warnings,
-                FitContext(progress=task.progress),
-            )
-        scores = read_json(home / run_folder.METRICS_NAME)
-        test = {
-            key: scores[key]
-            for key in ("accuracy", "macro_f1", "windows", "protocol", "per_subject", "report")
-        }
-        final = finals[str(trial.number)] = {
-            "test": test,
-            "model": str(home / FILE_NAME),
-            "host": socket.gethostname(),
-            "kappa": scores["kappa"],
-        }
-        ledger.study.set_user_attr(_FINALS, finals)
-    _warn_if_at_chance(final, task.folder / f"final-{trial.number}" / run_folder.METRICS_NAME)
-    if len(finals) > 1:
-        log.warning(
-            f"The test data has now scored {len(finals)} models of this study. Choosing among them by that "
-            "score would make it too high."
-        )
-    here = task.folder / f"final-{trial.number}" / FILE_NAME
-    if source := next((file for file in (here, Path(final["model"])) if file.is_file()), None):
-        with atomic_path(task.folder / FILE_NAME) as copy:
-            shutil.copyfile(source, copy)
-        return final | {"model": str(task.folder / FILE_NAME)}
-    log.warning(
-        f"The best model was saved on {final['host']}, and is not here. Copy it, or make it again by "
-        f"giving {task.folder / BEST_NAME} to `train`."
-    )
-    return final
-
-
-def _warn_if_at_chance(final: dict[str, Any], metrics: Path) -> None:
-    """Also when the model was scored by an earlier call. The first release kept kappa only in `metrics`."""
-    test, kappa = final["test"], (read_json(metrics) if metrics.is_file() else final).get("kappa")
-    if is_at_chance(test["accuracy"], kappa, test["windows"]):
-        warn_of_chance("The model", test["accuracy"])
+    return study, settings_of(study.saved_trials, plan, space, ledger)
 
 
 def _write_report(study: Study) -> None:

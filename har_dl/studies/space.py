@@ -12,10 +12,10 @@ from optuna.distributions import (
 from optuna.trial import Trial
 
 from har_dl.config import Config, DimensionConfig, ModelConfig
-from har_dl.config_loading import full_key, load_config, path_of
+from har_dl.config_loading import flattened, full_key, load_config, path_of
 from har_dl.messages import HarError
 from har_dl.models.registry import resolve_model, setting_names, with_recipe
-from har_dl.studies.builtin_spaces import builtin_space
+from har_dl.studies.builtin_spaces import builtin_space, space_of_a_race
 
 Params = dict[str, Any]
 Distribution = CategoricalDistribution | IntDistribution | FloatDistribution
@@ -77,6 +77,7 @@ class Space:
         written = {full_key(key): each for key, each in given.search.space.items()}
         self.models = [str(name) for name in written[MODEL_KEY].values or ()] if MODEL_KEY in written else []
         self.models = self.models or [given.model.name]
+        self.written = set(written)
         self.dimensions: list[Dimension] = []
         # A key comes after those that it depends on.
         for key in sorted(written, key=lambda key: (key != MODEL_KEY, bool(written[key].when))):
@@ -128,12 +129,13 @@ class Space:
     def by_key(self, params: Mapping[str, Any]) -> Params:
         return {each.key: params[each.name] for each in self.dimensions if each.name in params}
 
-    def unset_for(self, chosen: Mapping[str, Any]) -> Params:
-        """Overrides that unset the fixed `model.*` keys which the chosen network lacks."""
+    def settings_for(self, params: Mapping[str, Any]) -> Params:
+        """A trial's overrides. They unset the fixed `model.*` keys which its network lacks."""
+        chosen = self.by_key(params)
         if len(self.models) == 1:
-            return {}
+            return chosen
         known = setting_names(chosen[MODEL_KEY])
-        return {f"model.{name}": None for name in self._given.model.arguments if name not in known}
+        return {f"model.{name}": None for name in self._given.model.arguments if name not in known} | chosen
 
     def defaults(self, config: Config) -> Params | None:
         """The point that the resolved `config` is, if the space holds it."""
@@ -160,13 +162,17 @@ class Space:
         return all(key in chosen and chosen[key] in values for key, values in dimension.when.items())
 
     def _add_builtin(self, written: set[str]) -> None:
-        fixed = self._given.model_dump(exclude_unset=True)
+        given = self._given
+        fixed = flattened(given.model_dump(exclude_unset=True, exclude={"search", "compare"}))
         for model in self.models:
-            space = load_config({"search.space": builtin_space(model)}).search.space
+            keys = builtin_space(model)
+            if given.search.method == "race":
+                keys = keys | space_of_a_race(given.updated("model", name=model))
+            space = load_config({"search.space": keys}).search.space
             for key, each in space.items():
-                section, leaf = key.split(".")
+                section, _, leaf = key.partition(".")
                 known = section != "model" or leaf in setting_names(model)
-                if known and key not in written and leaf not in fixed.get(section, {}):
+                if known and key not in written and key not in fixed:
                     when = {other: values for other, values in each.when.items() if other in self.keys}
                     name = key if len(self.models) == 1 else f"{model}/{key}"
                     self._add(name, key, each.model_copy(update={"when": when}), [model])

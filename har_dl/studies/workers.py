@@ -24,12 +24,15 @@ from har_dl.files import WriteError
 from har_dl.loading.resident import keeping_streams
 from har_dl.messages import HarError, collected_warnings, log, quietly, reason_of
 from har_dl.processes import Child, supervise
-from har_dl.results.study import describe_params
 from har_dl.splits.parts import Split
+from har_dl.studies.answers import joined
 from har_dl.studies.hparams import write_hparams
 from har_dl.studies.ledger import REASON, Ledger
+from har_dl.studies.method import races
 from har_dl.studies.objective import Objective, Outcome
+from har_dl.studies.progress import progress_line
 from har_dl.studies.proposals import OwnMethods
+from har_dl.studies.racing import BY_PERSON, FOLD_SECONDS, Budget
 from har_dl.studies.space import Space
 from har_dl.studies.storage import open_backend
 
@@ -70,14 +73,18 @@ def run_trials(plan: Plan, task: StudyTask, space: Space, ledger: Ledger) -> Non
     count = min(plan.config.search.workers, ledger.total - ledger.finished())
     if count > 1:
         _run_workers(plan, task, ledger, count)
-    objective = Objective(plan, task.split, space)
+    objective, budget = _objective(plan, task, space), Budget(plan.config, task.deadline)
     with keeping_streams():
         while True:
             _work(plan, task, space, ledger, objective)
             if ledger.others_are_running():
                 time.sleep(_POLL_SECONDS)
-            elif ledger.finished() >= ledger.total or time.time() >= task.deadline:
+            elif ledger.finished() >= ledger.total or not budget.allows_a_trial(ledger.trials()):
                 return
+
+
+def _objective(plan: Plan, task: StudyTask, space: Space) -> Objective:
+    return Objective(plan, task.split, space, Budget(plan.config, task.deadline), task.own.pruner is not None)
 
 
 def _run_workers(plan: Plan, task: StudyTask, ledger: Ledger, count: int) -> None:
@@ -104,7 +111,7 @@ def _serve(worker_plan: WorkerPlan, task: StudyTask, device: str) -> None:
         plan = worker_plan.open_on(device)
         space = Space(plan.given)
         with collected_warnings(), open_ledger(plan, task, space) as ledger, keeping_streams():
-            _work(plan, task, space, ledger, Objective(plan, task.split, space))
+            _work(plan, task, space, ledger, _objective(plan, task, space))
     except DeviceBusyError:
         log.warning(f"A worker found {device} busy, and leaves its trials to the others.")
     except _DeadContextError:
@@ -113,7 +120,7 @@ def _serve(worker_plan: WorkerPlan, task: StudyTask, device: str) -> None:
 
 
 def _work(plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: Objective) -> None:
-    while time.time() < task.deadline:
+    while Budget(plan.config, task.deadline).allows_a_trial(ledger.trials()):
         with ledger.next_trial() as trial:
             if trial is None:
                 return
@@ -126,13 +133,13 @@ def _work(plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: 
 def _run_trial(
     plan: Plan, task: StudyTask, space: Space, ledger: Ledger, objective: Objective, trial: optuna.Trial
 ) -> None:
-    search, outcome = plan.config.search, Outcome({})
+    search, outcome = plan.config.search, Outcome()
     state, reason, broken = TrialState.COMPLETE, "", False
     try:
         with quietly(below=logging.WARNING), explaining_memory_errors():
             objective.run(trial, outcome)
-    except optuna.TrialPruned:
-        state = TrialState.PRUNED
+    except optuna.TrialPruned as pruned:
+        state, reason = TrialState.PRUNED, str(pruned)
     except Exception as error:
         from_storage = type(error).__module__.startswith(("sqlalchemy", "optuna", "har_dl.studies.postgres"))
         if from_storage or isinstance(error, WriteError | DeviceBusyError):
@@ -140,11 +147,15 @@ def _run_trial(
         state = TrialState.FAIL
         reason = reason_of(error)
         broken = kills_the_context(error)
-    if state == TrialState.FAIL:
+    if reason:
         trial.set_user_attr(REASON, reason[:2000])
+    if state == TrialState.FAIL:
         gc.collect()
+    if races(plan.config) and state == TrialState.COMPLETE:
+        ledger.keep_answers(trial, joined(outcome.folds))
     facts = {"weights": outcome.weights, "latency_ms": outcome.latency_ms, "epochs": len(outcome.curve)}
-    for name, value in (facts | {"training_seconds": outcome.training_seconds}).items():
+    times = {"training_seconds": outcome.training_seconds, FOLD_SECONDS: outcome.fold_seconds}
+    for name, value in {**facts, **times, BY_PERSON: outcome.by_person or None}.items():
         if value is not None:
             trial.set_user_attr(name, value)
     values = None
@@ -160,13 +171,7 @@ def _run_trial(
         # A score outweighs its row in TensorBoard.
         ledger.study.tell(trial, values, state, skip_if_finished=True)
     if task.progress:
-        result = {
-            TrialState.COMPLETE: f"{search.metric} {outcome.score or 0:.1%}",
-            TrialState.PRUNED: f"pruned after epoch {len(outcome.curve)}",
-            TrialState.FAIL: "failed",
-        }[state]
-        count = f"{ledger.finished()}/{ledger.total}"
-        log.info(f"Trial {trial.number} ({count}): {result}; {describe_params(params)}. {reason}".strip())
+        log.info(progress_line(trial.number, ledger, space, plan.config, task.deadline))
     if broken:
         raise _DeadContextError(
             f"Trial {trial.number} failed in a GPU kernel, after which this process cannot use the GPU. Run "

@@ -1,5 +1,6 @@
 """The Lightning DataModule: recordings in, normalised batches on the trainer's device out."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -207,6 +208,17 @@ class WindowDataModule(LightningDataModule):
         if windows not in self._resident:
             self._resident[windows] = place(windows, self.device)
         return self._resident[windows]
+
+
+def for_member(data: WindowDataModule, member: Config) -> WindowDataModule:
+    """The same windows and normalisation, in the batches of one of the config's `members`."""
+    if not data.config.members:
+        return data
+    own = copy.copy(data)
+    own.config, own._resident = member, {}
+    if data.config.augment.rotation is not None:
+        own._loose = _loose_unless_told(data.train_windows, member)
+    return own
 
 
 def _check_test_data(test: Dataset, windows: Windows, config: Config) -> None:

@@ -8,12 +8,13 @@ from har_dl.config import Config
 from har_dl.data.dataset import Dataset
 from har_dl.devices import explaining_memory_errors
 from har_dl.messages import HarError, log, quietly
+from har_dl.models.members import member_configs
 from har_dl.models.registry import is_classical
 from har_dl.recognition.recognizer import Recognizer
 from har_dl.results.fit import Fit, History
 from har_dl.results.predictions import Predictions, predictions_for
 from har_dl.splits.parts import own_windows
-from har_dl.training.datamodule import WindowDataModule
+from har_dl.training.datamodule import WindowDataModule, for_member
 from har_dl.training.early_stopping import best_epoch
 from har_dl.training.epoch_loop import FitContext, train_network
 from har_dl.training.finishing import build_recognizer
@@ -29,7 +30,8 @@ _WARM_START_EPOCH_SHARE, _WARM_START_RATE_SHARE = 0.25, 0.5
 def windows_for(
     train: Dataset, validation: Dataset | None, config: Config, cache: ColumnCache | None = None
 ) -> WindowDataModule:
-    check_memory(train, config)
+    for member in member_configs(config):
+        check_memory(train, member)
     return WindowDataModule(train, validation, config, _cache=cache)
 
 
@@ -82,40 +84,58 @@ def _fit_network(
     warm_data = _warm_start_data(data, both, config) if refits else None
     seconds = time.perf_counter() - began
 
-    network, history, spent = train_network(data, config, "fit", context, keep_last=warm_data is not None)
-    began = time.perf_counter()
-    recognizer = build_recognizer(network, data, both, config, device, refit_follows=refits)
-    seconds += time.perf_counter() - began
+    members, warm = member_configs(config), warm_data is not None
+    if len(members) > 1 and (context.callbacks or context.logger):
+        log.info("Your callbacks and loggers see only the first of the members.")
+    fits = [
+        train_network(for_member(data, member), member, *_stage("fit", number, context), keep_last=warm)
+        for number, member in enumerate(members)
+    ]
+    began, history = time.perf_counter(), fits[0].history
+    networks = [each.network for each in fits]
+    recognizer = build_recognizer(networks, data, both, config, device, refit_follows=refits)
+    seconds += time.perf_counter() - began + sum(each.seconds for each in fits)
     best = best_epoch(history)
     validated = _predictions(recognizer, data.validation_windows)
-    fitted = Fit(recognizer, seconds + spent, history, best, [], validation_predictions=validated)
+    fitted = Fit(recognizer, seconds, history, best, [], validation_predictions=validated)
     if not refits:
         return replace(fitted, kept_epoch=best or len(history))
 
-    began = time.perf_counter()
-    refit_config = _refit_config(config, data, history, warm=warm_data is not None)
-    refit_data = warm_data or WindowDataModule(both, None, refit_config)
-    seconds = fitted.seconds + time.perf_counter() - began
-
-    start, kept = (network, len(history)) if warm_data else (None, None)
-    network, refit_history, spent = train_network(
-        refit_data, refit_config, "refit", _unwatched(context), start
-    )
-    began = time.perf_counter()
-    refitted = build_recognizer(network, refit_data, both, config, device, before_refit=recognizer)
-    seconds += time.perf_counter() - began
-    return replace(
-        fitted, recognizer=refitted, seconds=seconds + spent, refit_history=refit_history, kept_epoch=kept
-    )
-
-
-def _unwatched(context: FitContext) -> FitContext:
-    """The refit has no val/loss to monitor, and would overwrite the fit's curves and checkpoints."""
     if context.callbacks or context.logger:
         log.info(
             "Your callbacks and loggers do not see the refit. To do without it, set training.refit=false."
         )
-    return replace(context, callbacks=(), logger=None)
+    began = time.perf_counter()
+    # The sensors stay those that validation judged.
+    refit_data = warm_data or WindowDataModule(both, None, config.updated("data", sensors=list(data.shapes)))
+    seconds += time.perf_counter() - began
+
+    again = [
+        train_network(
+            for_member(refit_data, member),
+            _refit_config(member, first.history, warm),
+            *_stage("refit", number, context),
+            start=first.network if warm else None,
+        )
+        for number, (member, first) in enumerate(zip(members, fits, strict=True))
+    ]
+    began, networks = time.perf_counter(), [each.network for each in again]
+    refitted = build_recognizer(networks, refit_data, both, config, device, before_refit=recognizer)
+    seconds += time.perf_counter() - began + sum(each.seconds for each in again)
+    kept = len(history) if warm else None
+    return replace(
+        fitted, recognizer=refitted, seconds=seconds, refit_history=again[0].history, kept_epoch=kept
+    )
+
+
+def _stage(name: str, member: int, context: FitContext) -> tuple[str, FitContext]:
+    """The name of one training, and its context.
+
+    The user's hooks see the first alone. A refit has no val/loss to monitor, and any later training
+    would overwrite their curves and checkpoints.
+    """
+    name = f"{name}-{member + 1}" if member else name
+    return name, context if name == "fit" else replace(context, callbacks=(), logger=None)
 
 
 def _predictions(recognizer: Recognizer, windows: Windows) -> Predictions | None:
@@ -126,16 +146,16 @@ def _predictions(recognizer: Recognizer, windows: Windows) -> Predictions | None
 
 def _warm_start_data(data: WindowDataModule, both: Dataset, config: Config) -> WindowDataModule | None:
     """None if the refit starts from scratch, as it must when validation brings a class of its own."""
-    if config.training.refit_from != "fit" or config.training.schedule != "one-cycle":
+    recipes = [each.training for each in member_configs(config)]
+    if any(each.refit_from != "fit" or each.schedule != "one-cycle" for each in recipes):
         return None
     with quietly():
         refit_data = WindowDataModule(both, None, config, _like=data)
     return refit_data if refit_data.classes == data.classes else None
 
 
-def _refit_config(config: Config, data: WindowDataModule, history: History, warm: bool) -> Config:
-    # The sensors stay those that validation judged.
-    refit = config.updated("data", sensors=list(data.spec.shapes)).updated("training", steps=None)
+def _refit_config(config: Config, history: History, warm: bool) -> Config:
+    refit = config.updated("training", steps=None)
     if warm:
         epochs = math.ceil(len(history) * _WARM_START_EPOCH_SHARE)
         refit = refit.updated("training", learning_rate=config.training.peak_rate * _WARM_START_RATE_SHARE)

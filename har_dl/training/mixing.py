@@ -7,6 +7,8 @@ need the device's axes, and the more the network counts.
 """
 
 import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -16,6 +18,7 @@ from har_dl.config import Config
 from har_dl.health.familiarity import gravity_of
 from har_dl.loading.normalization import Normalizer
 from har_dl.messages import log
+from har_dl.models.committee import scaled_head, summed_heads
 from har_dl.models.network import Network
 from har_dl.models.pretrained.cards import ViewCard
 from har_dl.models.pretrained.discriminant import discriminant
@@ -38,27 +41,52 @@ _EVEN_ERROR, _ERROR_FLOOR = 0.2, 0.02
 _SAME_PERSON_MARGIN = 0.1
 
 
-def with_pretrained_view(
-    network: Network,
+@dataclass(frozen=True)
+class FittedView:
+    """The pretrained view with its head, and the `features` of `some` of the training windows.
+
+    `usual_share` is what a network counts for, unless the config says.
+    """
+
+    view: PretrainedView
+    card: ViewCard
+    weight: Tensor
+    bias: Tensor
+    usual_share: float
+    some: Windows
+    features: Tensor
+
+    def share_for(self, config: Config) -> float:
+        return config.training.network_share or self.usual_share
+
+    def logits(self, batch: Mapping[str, Tensor]) -> Tensor:
+        features = self.view(batch)
+        return torch.addmm(self.bias.to(features), features, self.weight.to(features).T)
+
+    def mixed_with(self, network: Network, share: float) -> tuple[Network, ViewCard]:
+        heads = [scaled_head(network, share), ((1 - share) * self.weight, (1 - share) * self.bias)]
+        both = TwoViews(copy.deepcopy(network), self.view, len(self.bias))
+        both.head.load_state_dict(summed_heads(heads))
+        return both, self.card.model_copy(update={"network_share": round(share, 3)})
+
+
+def fit_view(
     windows: Windows,
     normalizer: Normalizer,
     card: ModelCard,
     config: Config,
     device: torch.device,
     tell: bool,
-) -> tuple[Network, ModelCard, tuple[Windows, Tensor] | None]:
-    """Both views, their card, and some windows with the pretrained view's features of them.
-
-    If the encoder is off or cannot apply, `network` and `card` come back as they are.
-    """
+) -> FittedView | None:
+    """None if the encoder is off or cannot apply."""
     if (name := encoder_of(config)) == NO_ENCODER:
-        return network, card, None
+        return None
     placements, obstacle = readable_placements(card.inputs, gravity_of(card.ranges))
     if not placements:
         if tell:
             say = log.info if config.encoder in ("auto", "general") else log.warning
             say(f"Training goes on without the pretrained encoder, as {obstacle}.")
-        return network, card, None
+        return None
     file = read_encoder(name)
     view_card = ViewCard(widths=file.card.widths, placements=placements, data=file.card.data)
     view = PretrainedView.of(file, view_card, card.inputs, normalizer).to(device)
@@ -72,19 +100,7 @@ def with_pretrained_view(
         bias = bias + torch.from_numpy(np.bincount(windows.labels) / len(windows) * classes).float().log()
     error = _held_out_error(features, some)
     share = (error + _ERROR_FLOOR) / (error + _ERROR_FLOOR + _EVEN_ERROR)
-    if tell:
-        log.info(f"The network counts for {share:.0%}, and the pretrained encoder for {1 - share:.0%}.")
-
-    own = network.head
-    both = TwoViews(copy.deepcopy(network), view, classes)
-    own_bias = 0 if own.bias is None else own.bias.detach().cpu()
-    mixed = {
-        "weight": torch.cat([share * own.weight.detach().cpu(), (1 - share) * weight], dim=1),
-        "bias": share * own_bias + (1 - share) * bias,
-    }
-    both.head.load_state_dict(mixed)
-    view_card = view_card.model_copy(update={"network_share": round(share, 3)})
-    return both, card.model_copy(update={"view": view_card}), (some, features)
+    return FittedView(view, view_card, weight, bias, share, some, features)
 
 
 def _some_rows(windows: Windows) -> np.ndarray:

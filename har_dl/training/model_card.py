@@ -6,6 +6,7 @@ from har_dl.config import Config
 from har_dl.data.dataset import Dataset
 from har_dl.data.excerpts import fingerprint
 from har_dl.health.familiarity import ranges_of
+from har_dl.models.members import member_configs
 from har_dl.models.registry import resolve_model
 from har_dl.recognition.model_file import ModelCard, Provenance
 from har_dl.windowing.durations import usual_durations
@@ -21,9 +22,10 @@ def card_for(spec: InputSpec, classes: Sequence[str], seen: Dataset, config: Con
         fingerprints=tuple(dict.fromkeys(map(fingerprint, seen.recordings))),
         left_out_classes=tuple(label for label in seen.labels if label not in wanted),
     )
-    model = resolve_model(config.model)
+    models = tuple(resolve_model(each.model) for each in member_configs(config))
     return ModelCard(
-        model=model,
+        model=models[0],
+        members=models if len(models) > 1 else (),
         classes=tuple(classes),
         merges=config.data.merge,
         background=background if background and background in classes else None,

@@ -59,8 +59,8 @@ def to_recognizer(trained: nn.Module, data: WindowDataModule, *, device: str = "
         model = model_of(network, data)
     # The Recognizer answers as the trained network does, unless an encoder was asked for.
     encoder = registry.NO_ENCODER if data.config.encoder == "auto" else data.config.encoder
-    config = data.config.model_copy(update={"model": model, "encoder": encoder})
-    return build_recognizer(_as_it_will_load(network, model, data), data, data.seen, config, chosen)
+    config = data.config.model_copy(update={"model": model, "encoder": encoder, "members": []})
+    return build_recognizer([_as_it_will_load(network, model, data)], data, data.seen, config, chosen)
 
 
 @torch.no_grad()

@@ -12,6 +12,7 @@ from har_dl.config import AugmentConfig
 from har_dl.loading.batches import Batches
 from har_dl.loading.resident import place
 from har_dl.messages import HarError
+from har_dl.models.committee import Committee
 from har_dl.models.network import Network
 from har_dl.models.pretrained.two_views import TwoViews
 from har_dl.recognition.neural import NeuralBackend
@@ -30,7 +31,11 @@ def last_blocks(network: Network, count: int) -> list[nn.Module]:
     """The last `count` blocks of each branch. A block is a layer with weights; norms stay frozen."""
     # The pretrained encoder stays frozen wherever there is another network to train.
     body = (network.network or network.view.encoder) if isinstance(network, TwoViews) else network
-    branches = getattr(body, "branches", None) or getattr(body, "trunks", None) or [body]
+    branches = [
+        branch
+        for each in (body.members if isinstance(body, Committee) else [body])
+        for branch in getattr(each, "branches", None) or getattr(each, "trunks", None) or [each]
+    ]
     chains = [[block for block in _blocks(branch) if block is not network.head] for branch in branches]
     if count > (most := max(map(len, chains))):
         raise HarError(f"--unfreeze {count} is more than the network's {most} blocks.")

@@ -89,3 +89,18 @@ def test_a_device_that_people_wear_any_way_round_is_turned_any_way(settings, gra
     turns = data.train_dataloader().augmenter.draw_transforms(2000, torch.Generator().manual_seed(0))
     largest = {name: np.degrees(Rotation.from_matrix(each).magnitude().max()) for name, each in turns.items()}
     assert largest == pytest.approx({"wrist": settings.get("rotation", 30), "pocket": pocket_turn}, rel=0.01)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_half_of_the_windows_are_the_same_movement_seen_in_a_mirror(axis, generator):
+    turned = turned_basis(augmenter(mirror="xyz"[axis], rotation=0, scaling=0), generator)
+    mirror, signs = turned["wrist_acc"], torch.ones(3).index_fill(0, torch.tensor(axis), -1)
+    mirrored = (mirror == signs.diag()).all(dim=(1, 2))
+    assert 0.45 < mirrored.float().mean() < 0.55 and (mirror[~mirrored] == torch.eye(3)).all()
+    assert torch.equal(turned["ankle_acc"], mirror) and torch.equal(turned["colour"], BASIS["colour"])
+    # A velocity is the rate of turn crossed with the position, in the mirror too.
+    rate, position = torch.randn(2, 2000, 1, 3, generator=generator)
+    velocity = torch.linalg.cross(rate @ turned["wrist_gyro"], position @ mirror)
+    torch.testing.assert_close(velocity, torch.linalg.cross(rate, position) @ mirror)
+    rotated = turned_basis(augmenter(mirror="xyz"[axis], scaling=0), generator)["wrist_acc"]
+    assert 0.45 < (torch.linalg.det(rotated) < 0).float().mean() < 0.55
