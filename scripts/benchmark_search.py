@@ -1,4 +1,4 @@
-"""TPE with pruning against the exhaustive grid on watch; trials an hour; and a trial's overhead.
+"""A plain search, with TPE and pruning by epoch, against the exhaustive grid on watch; and its speed.
 
     python scripts/benchmark_search.py [--device cuda]
 
@@ -22,6 +22,7 @@ import har_dl
 SETTINGS = {
     "window": {"rate": 12.5, "train_step": 1.28},
     "epochs": 10,
+    "search.method": "plain",
     "training.refit": False,
     "search.space": {
         "model.name": ["ds-cnn", "lstm", "bilstm", "ds-cnn-lstm", "ds-cnn-bilstm"],

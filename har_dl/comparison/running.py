@@ -47,11 +47,12 @@ def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Compariso
     cells = list(map(read_cell, jobs))
     _warn_about(cells)
     windows = {plan.varied(each.settings).config.window.seconds or 0.0 for each in variants}
+    seen = _seen_by_encoders(plan, variants)
     result = Comparison(
         data=plan.dataset.name,
         credit=plan.dataset.credit,
         protocol=plan.protocol,
-        protocol_meaning=marked(PROTOCOLS[plan.protocol].meaning, _seen_by_encoders(plan, variants)),
+        protocol_meaning=marked(PROTOCOLS[plan.protocol].told(bool(seen)), seen),
         mixes_subjects=plan.mixes_subjects,
         metric=plan.config.compare.metric,
         paired_over="folds" if len(plan.splits) > 1 else "subjects",

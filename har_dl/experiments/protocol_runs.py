@@ -70,7 +70,7 @@ def run_plan(
             command=command,
             model_name=listing(dict.fromkeys(fold.fit.recognizer.card.model.name for fold in folds)),
             protocol=plan.protocol,
-            protocol_meaning=marked(PROTOCOLS[plan.protocol].meaning, seen),
+            protocol_meaning=marked(PROTOCOLS[plan.protocol].told(bool(seen)), seen),
             seen_by_encoder=seen,
             mixes_subjects=plan.mixes_subjects,
             data=dataset.name,

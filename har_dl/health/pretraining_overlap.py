@@ -90,11 +90,9 @@ def warn_of_overlap(scored: Dataset, corpus: Sequence[PretrainingData]) -> None:
         )
 
 
-def marked(meaning: str, seen: Sequence[str]) -> str:
-    """A protocol's `meaning`, without the claim that nobody was seen if the encoder has seen some."""
-    if not seen:
-        return meaning
-    return f"{meaning.partition('; no model saw')[0]}; but the pretrained encoder has seen {listing(seen)}"
+def marked(description: str, seen: Sequence[str]) -> str:
+    """The `description` of a score, with the people whom the encoder has seen."""
+    return f"{description}; but the pretrained encoder has seen {listing(seen)}" if seen else description
 
 
 def _same_labels(dataset: Dataset, source: PretrainingData) -> bool:

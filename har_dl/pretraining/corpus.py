@@ -125,7 +125,7 @@ def _sources_of(dataset: Dataset, config: PretrainConfig, ready: dict[str, int])
     sensors = [name for name in known if name in (config.data.sensors or known)] or known
     with quietly():
         everything = derive_inputs(dataset, load_config({"data.sensors": sensors}))
-        placements, obstacle = readable_placements(
+        placements, obstacle, _ = readable_placements(
             everything, gravity_of(ranges_of(dataset.recordings, everything))
         )
     if not placements:

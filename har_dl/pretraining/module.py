@@ -1,13 +1,10 @@
 """The LightningModule of a pretraining. No step reads a value back from the device."""
 
-import math
-
 import torch
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, mse_loss
 
-from har_dl.messages import HarError
 from har_dl.models.pretrained.encoder import Encoder
 from har_dl.pretraining import targets
 from har_dl.pretraining.batches import CorpusBatch
@@ -63,15 +60,8 @@ class PretrainingModule(ResumableModule):
     def on_train_epoch_end(self) -> None:
         losses, self._losses = torch.stack(self._losses).mean(dim=0), []
         parts = self.trainer.strategy.reduce(losses).tolist()
-        if not math.isfinite(sum(parts)):
-            raise HarError(
-                f"The loss became NaN or infinite in epoch {len(self.history) + 1}. "
-                f"Lower training.learning_rate (now {self.config.training.peak_rate:g}), "
-                "or set training.precision=32."
-            )
-        if self.trainer.world_size > 1:
-            for buffer in self.network.encoder.buffers():
-                torch.distributed.broadcast(buffer, src=0)
+        self.check_finite(sum(parts), "train", self.config.training)
+        self.share_statistics(self.network.encoder)
         scores = dict(zip(_LOSSES, [sum(parts), *parts], strict=True))
         rate = self.trainer.optimizers[0].param_groups[0]["lr"]
         self.history.append({"epoch": len(self.history) + 1, **scores, "learning_rate": rate})

@@ -106,11 +106,11 @@ def _placements_of(recordings: Sequence[Recording]) -> tuple[Placement, ...]:
         spec = derive_inputs(
             Dataset(recordings), load_config({"data.sensors": names}), InputNeeds(False, True)
         )
-    placements, obstacle = readable_placements(spec, gravity_of(ranges_of(recordings, spec)))
-    if not placements:
-        remedy = "Record at a higher rate." if " Hz " in obstacle else _WHERE_GRAVITY_IS
-        raise HarError(f"The general model cannot read '{recordings[0].name}', as {obstacle}. {remedy}")
-    return placements
+    found = readable_placements(spec, gravity_of(ranges_of(recordings, spec)))
+    if not found.placements:
+        remedy = "Record at a higher rate." if found.is_too_slow else _WHERE_GRAVITY_IS
+        raise HarError(f"The general model cannot read '{recordings[0].name}', as {found.obstacle}. {remedy}")
+    return found.placements
 
 
 def _spec(recordings: Sequence[Recording], names: list[str], optional: bool) -> InputSpec:

@@ -47,6 +47,8 @@ def method_for(plan: Plan, split: Split) -> str:
         obstacle = f"protocol '{plan.protocol}' does not split by subject"
     elif people < _USUAL_FOLDS:
         obstacle = f"that takes {_USUAL_FOLDS} subjects beside the test's, and the data has {people}"
+    elif not _classes_carry_over(plan, split):
+        obstacle = "the subjects of one fold have too few classes in common with the others"
     else:
         return RACE
     log.warning(
@@ -54,6 +56,19 @@ def method_for(plan: Plan, split: Split) -> str:
         "and nothing shows whether it beats the defaults for a new person."
     )
     return PLAIN
+
+
+def _classes_carry_over(plan: Plan, split: Split) -> bool:
+    """Whether each fold has two classes to learn, and one of them to be scored on."""
+
+    def classes_of(subjects: tuple[str, ...]) -> set[str]:
+        return set(plan.dataset.of_subjects(subjects).labels) & set(plan.classes)
+
+    people, seed = [*split.train, *split.validation], plan.config.split.seed
+    return all(
+        len(learned := classes_of(fold.train)) > 1 and learned & classes_of(fold.validation)
+        for fold in inner_folds(people, _folds_of_a_race(plan.given), seed)
+    )
 
 
 def _folds_of_a_race(given: Config) -> int:

@@ -81,7 +81,7 @@ def fit_view(
     """None if the encoder is off or cannot apply."""
     if (name := encoder_of(config)) == NO_ENCODER:
         return None
-    placements, obstacle = readable_placements(card.inputs, gravity_of(card.ranges))
+    placements, obstacle, _ = readable_placements(card.inputs, gravity_of(card.ranges))
     if not placements:
         if tell:
             say = log.info if config.encoder in ("auto", "general") else log.warning

@@ -39,6 +39,20 @@ class ResumableModule(LightningModule):
         self.epoch_seconds = 0.0
         self.optimizer_state: dict[str, Any] | None = None
 
+    def share_statistics(self, part: nn.Module) -> None:
+        """Batch-norm statistics drift apart between ranks, and only matter once the epoch is over."""
+        if self.trainer.world_size > 1:
+            for buffer in part.buffers():
+                torch.distributed.broadcast(buffer, src=0)
+
+    def check_finite(self, loss: float, stage: str, config: TrainingConfig) -> None:
+        if not math.isfinite(loss):
+            raise HarError(
+                f"The {stage} loss became NaN or infinite in epoch {len(self.history) + 1}. "
+                f"Lower training.learning_rate (now {config.peak_rate:g}), "
+                "set training.precision=32, or look for extreme values with `har-dl inspect --plot`."
+            )
+
 
 class ClassifierModule(ResumableModule):
     network: Network
@@ -177,10 +191,7 @@ class ClassifierModule(ResumableModule):
         return self.trainer.optimizers[0].param_groups[0]["lr"]
 
     def _finish_training_steps(self) -> None:
-        # Batch-norm statistics drift apart between ranks, and only matter once the epoch is over.
-        if self._world.size > 1:
-            for buffer in self.network.buffers():
-                torch.distributed.broadcast(buffer, src=0)
+        self.share_statistics(self.network)
         self._log_scores("train")
 
     def _log_scores(self, stage: str) -> None:
@@ -196,12 +207,7 @@ class ClassifierModule(ResumableModule):
             return {}
         losses, predicted, labels = map(torch.cat, zip(*everyones, strict=True))
         loss = float(losses.mean())
-        if not math.isfinite(loss):
-            raise HarError(
-                f"The {stage} loss became NaN or infinite in epoch {len(self.history) + 1}. "
-                f"Lower training.learning_rate (now {self.config.peak_rate:g}), "
-                "set training.precision=32, or look for extreme values with `har-dl inspect --plot`."
-            )
+        self.check_finite(loss, stage, self.config)
         classes = len(self.class_weights)
         f1 = multiclass_f1_score(predicted, labels, classes, average="none")
         return {

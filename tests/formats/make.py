@@ -5,6 +5,7 @@ A folder that is committed is never made again, because it stands for what users
 
 import json
 import shutil
+import socket
 import sys
 import tempfile
 from pathlib import Path
@@ -15,6 +16,11 @@ from tests.generated import people
 
 SETTINGS = {"epochs": 3, "device": "cpu", "window.seconds": 2, "window.train_step": 0.5}
 SEARCH = SETTINGS | {"search.space": {"model.width": [2, 3, 4]}, "search.sampler": "grid"}
+RACE = SETTINGS | {"search.space": {"model.width": [2, 3, 4]}, "search.pruner": "none", "encoder": "none"}
+MEMBERS = SETTINGS | {
+    "encoder": "none",
+    "members": [{"model.width": 2}, {"model": {"name": "ds-cnn", "width": 2}}],
+}
 ENCODER = {
     "epochs": 1,
     "device": "cpu",
@@ -54,12 +60,27 @@ def make(folder):
             run.recognizer.save(folder / f"{name}.safetensors")
             probabilities[name] = run.recognizer.predict(dataset.recordings[0]).probabilities.tolist()
         study = har_dl.search(SEARCH, data=dataset, trials=2, out=Path(scratch, "study"))
-        (folder / "study").mkdir()
-        for name in ("study.json", "journal.log"):
-            text = Path(scratch, "study", name).read_text()
-            (folder / "study" / name).write_text(text.replace(f"{scratch}/", ""))
+        keep_study(study, folder / "study")
     expected = {"probabilities": probabilities, "best_score": study.best.score}
-    (folder / "expected.json").write_text(json.dumps(expected))
+    add_a_race_and_members(folder, expected)
+
+
+def keep_study(study, target):
+    target.mkdir()
+    for name in ("study.json", "journal.log"):
+        text = (study.folder / name).read_text().replace(f"{study.folder.parent}/", "")
+        (target / name).write_text(text.replace(f'"{socket.gethostname()}"', '"host"'))
+
+
+def add_a_race_and_members(folder, expected):
+    dataset = small_data()
+    with tempfile.TemporaryDirectory() as scratch:
+        race = har_dl.search(RACE, data=dataset, trials=2, out=Path(scratch, "race"))
+        keep_study(race, folder / "race")
+        members = har_dl.train(MEMBERS, data=dataset, out=Path(scratch, "members")).recognizer
+    members.save(folder / "members.safetensors")
+    expected["probabilities"]["members"] = members.predict(dataset.recordings[0]).probabilities.tolist()
+    (folder / "expected.json").write_text(json.dumps(expected | {"verdict": str(race.verdict)}))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import har_dl
-from tests.formats.make import MODELS, SEARCH, small_data
+from tests.formats.make import MODELS, RACE, SEARCH, SETTINGS, small_data
 
 RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/expected.json"))
 pytestmark = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
@@ -45,3 +45,15 @@ def test_a_study_resumes_with_its_trials(folder):
     encoder = yaml.safe_load(Path("study/best.yaml").read_text())["encoder"]
     assert encoder == ("none" if folder.name == "1" else "general")
     assert expected(folder)["best_score"] in [trial.score for trial in study.trials[:2]]
+
+
+def test_a_study_with_the_default_sampler_goes_on_as_it_began(folder):
+    """The first release's did not race, and later ones judge by the answers that they stored."""
+    stored = expected(folder)
+    shutil.copytree(folder / ("race" if "verdict" in stored else "tpe"), "study")
+    if "verdict" in stored:
+        study = har_dl.search(RACE, data=folder / "store.h5", trials=2, out="study")
+        assert str(study.verdict) == stored["verdict"]
+    else:
+        study = har_dl.search(SETTINGS, data=folder / "store.h5", trials=2, out="study")
+        assert study.verdict is None and study.trials[1].params == stored["second_trial"]

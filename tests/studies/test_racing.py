@@ -19,7 +19,7 @@ from har_dl.splits.by_subject import inner_folds
 from har_dl.studies import ending, objective
 from har_dl.studies.racing import is_behind
 from tests.generated import people
-from tests.wiring.levels import NEAREST, NETWORK, WINDOWS, group
+from tests.wiring.levels import NEAREST, NETWORK, WINDOWS, group, person
 
 LEARNS = NETWORK | {"epochs": 3, "training.learning_rate": 0.05}
 
@@ -115,7 +115,7 @@ def test_trials_of_other_windows_form_no_ensemble():
 
 @pytest.mark.slow
 def test_known_changes_are_tried_on_the_leader_and_mirroring_wins_where_people_mirror():
-    def person(number):
+    def wearer(number):
         """One class is tilted along x, to the side of the arm. Only the first person uses the left."""
         tilt = np.repeat([0.0, 3.0 if number > 1 else -3.0], 240)
         values = (
@@ -125,7 +125,7 @@ def test_known_changes_are_tried_on_the_leader_and_mirroring_wins_where_people_m
         return Recording(f"r{number}", {"acc": stream}, str(number), [(0, 30, "a"), (30, 60, "b")])
 
     settings = LEARNS | {"epochs": 8, "model.width": 8, "augment.rotation": 0, "search.pruner": "none"}
-    study = search(settings, Dataset([person(n) for n in (1, 2, 3, 7)]), trials=4)
+    study = search(settings, Dataset([wearer(n) for n in (1, 2, 3, 7)]), trials=4)
     changes = [(each.params["augment.mirror"], each.params["augment.scaling"]) for each in study.trials]
     assert changes == [("none", 0.05), ("x", 0.05), ("y", 0.05), ("x", 0.2)]
     assert study.best.score > 0.95 > 0.85 > study.trials[0].score
@@ -183,6 +183,7 @@ def test_a_trial_that_would_eat_the_time_is_stopped(pretend_minutes):
             "takes 3 subjects beside the test's, and the data has 2",
         ),
         ({"protocol": "temporal", "test_subjects": None}, "protocol 'temporal' does not split by subject"),
+        ({"data": Dataset([person(1), person(2, [9]), person(3, [9]), person(7)])}, "too few classes"),
         ({"sampler": "grid"}, None),
         ({"settings": {"search.folds": 1}}, None),
         ({"settings": {"split.val_subjects": ["1"]}}, None),

@@ -184,7 +184,7 @@ def test_a_nested_search_runs_inside_each_fold_without_its_test_subjects():
 
 
 def test_a_flag_fixes_a_searched_key():
-    study = search({"search.space": {"epochs": [3, 4], "seed": [0, 1]}}, epochs=1)
+    study = search({"search.space": {"epochs": [3, 4], "seed": [0, 1]}, "search.folds": 1}, epochs=1)
     assert [(list(trial.params), trial.epochs) for trial in study.trials] == [(["seed"], 1)] * 2
 
 

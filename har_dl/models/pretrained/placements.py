@@ -35,6 +35,7 @@ class Readable(NamedTuple):
 
     placements: tuple[Placement, ...]
     obstacle: str = ""
+    is_too_slow: bool = False
 
 
 def is_gravity(size: float) -> bool:
@@ -63,7 +64,9 @@ def readable_placements(spec: InputSpec, gravity: Mapping[str, float]) -> Readab
     if not (with_gravity := [each for each in found if is_gravity(gravity.get(each.name, 0.0))]):
         return Readable((), f"it needs gravity of about 9.8 m/s², which {_names(found)} does not show")
     if not (usable := fast(with_gravity)):
-        return Readable((), f"it needs {LOWEST_RATE:g} Hz or more, and {_names(with_gravity)} is slower")
+        return Readable(
+            (), f"it needs {LOWEST_RATE:g} Hz or more, and {_names(with_gravity)} is slower", True
+        )
     if spec.seconds < SHORTEST_SECONDS:
         return Readable((), f"it needs windows of {SHORTEST_SECONDS:g} s or more")
     gyroscopes = {each.placement: each.name for each in reversed(fast(of_kind(units.GYROSCOPE)))}
