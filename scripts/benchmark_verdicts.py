@@ -25,11 +25,11 @@ SMALL = {
     "epochs": 2,
 }
 SEEDS = {"search.space.seed": {"low": 0, "high": 999}}
-# How far apart the classes lie, and what is searched. An ensemble of seeds can be truly better, so it is
-# only allowed where there is nothing to learn.
+# How far apart the classes lie, and what is searched. In the last case, an ensemble can be truly better.
 CASES: dict[str, tuple[float, dict[str, Any]]] = {
-    "nothing to learn, with ensembles": (0.0, SEEDS),
-    "settings that differ only in the seed": (1.0, SEEDS | {"search.ensemble": 1}),
+    "nothing to learn": (0.0, SEEDS),
+    "seeds, with no ensemble": (1.0, SEEDS | {"search.ensemble": 1}),
+    "seeds, with an ensemble": (1.0, SEEDS),
 }
 
 

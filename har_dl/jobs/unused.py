@@ -23,7 +23,6 @@ _FOR_NETWORKS = [
     "logger",
     "augment.",
     "training.",
-    "search.pruner",
 ]
 _FOR_ANY_MODEL = ["training.fraction", "training.class_weights", "training.refit"]
 
@@ -52,6 +51,8 @@ def _unused(request: Request, config: Config, command: str, test: bool) -> Itera
     yield from _unused_by_command(request, command, test)
     if all(map(is_classical, models_of(config))):
         yield _FOR_NETWORKS, "a classical model is fitted at once, without Lightning"
+        if config.search.pruner != "none":
+            yield ["search.pruner"], "a classical model has no epochs to prune by"
     if torchrun_world().size > 1:
         yield ["devices", "search.workers"], "torchrun has set the number of processes"
     searches = config.search.trials or config.search.space

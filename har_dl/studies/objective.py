@@ -18,7 +18,6 @@ from har_dl.experiments.plan import Plan
 from har_dl.models.members import shared_settings
 from har_dl.models.network import Network
 from har_dl.models.registry import is_classical
-from har_dl.recognition.neural import normalized_batches
 from har_dl.results.fit import History
 from har_dl.splits.parts import Split, own_windows
 from har_dl.studies.answers import Answers, joined
@@ -130,7 +129,7 @@ class Objective:
 
         def watch(network: Network, history: History, seconds: float) -> None:
             if self._by_moment:
-                logits = _logits(network.eval(), data, questions, data.device)
+                logits = _logits(network.eval(), data, questions)
                 by_epoch.append(questions.answered(logits).score(self._metric))
                 network.train()
             else:
@@ -155,8 +154,7 @@ class Objective:
         if not self._races:
             # The epoch that early stopping keeps, as in `train`, rather than the luckiest.
             return by_epoch[(best_epoch(history) or len(history)) - 1]
-        device = choose_device(config.device)
-        logits = _logits(network.to(device).eval(), data, questions, device)
+        logits = _logits(network.to(data.device).eval(), data, questions)
         if viewed := self._viewed(plan, fold, data, questions):
             share = config.training.network_share or viewed[1]
             logits = share * logits + (1 - share) * viewed[0]
@@ -173,11 +171,8 @@ class Objective:
             if len(self._views) >= _KEPT_VIEWS:
                 del self._views[next(iter(self._views))]
             card = card_for(data.spec, data.classes, plan.part(fold, "train"), config)
-            device = choose_device(config.device)
-            view = fit_view(data.train_windows, data.normalizer, card, config, device, tell=False)
-            self._views[key] = (
-                (_logits(view.logits, data, questions, device), view.usual_share) if view else None
-            )
+            view = fit_view(data.train_windows, data.normalizer, card, config, data.device, tell=False)
+            self._views[key] = (_logits(view.logits, data, questions), view.usual_share) if view else None
         return self._views[key]
 
     def _run_classical(self, plan: Plan, fold: Split, outcome: Outcome) -> float:
@@ -199,13 +194,12 @@ class Objective:
 
 @torch.no_grad()
 def _logits(
-    model: Callable[[Mapping[str, Tensor]], Tensor],
-    data: WindowDataModule,
-    questions: Questions,
-    device: torch.device,
+    model: Callable[[Mapping[str, Tensor]], Tensor], data: WindowDataModule, questions: Questions
 ) -> NDArray[np.float32]:
-    batches = normalized_batches(questions.windows, data.normalizer, device)
-    return torch.cat([model(batch) for batch in batches]).float().cpu().numpy()
+    """`model` is on the device of `data`."""
+    return (
+        torch.cat([model(batch.inputs) for batch in data.in_order(questions.windows)]).float().cpu().numpy()
+    )
 
 
 @torch.no_grad()

@@ -57,7 +57,7 @@ def test_a_pipeline_that_names_a_function_is_not_rebuilt():
 
 def test_a_classical_model_is_searched_and_runs_live_but_is_not_fine_tuned_or_exported():
     space = {"model.name": ["lda", "knn"], "model.neighbours": [1, 9999], "window.seconds": [2, 4]}
-    study = har_dl.search({"search.space": space, "model.features": "saez"}, data=people(4))
+    study = har_dl.search({"search.space": space, "model.features": "saez"}, data=people(4), pruner="none")
     assert study.counts == {"complete": 4, "pruned": 0, "failed": 2} and study.test["accuracy"] > 0.9
     recognizer, new = Recognizer.load(study.model), session("9")
     live = LiveRecognizer(recognizer).push(

@@ -107,6 +107,15 @@ def test_crossval_search_and_compare(command):
 
 
 @pytest.mark.mps
+def test_a_race_scores_with_the_encoder_and_its_ensemble_trains_and_predicts():
+    settings = BRIEF | {"search.space.seed": [0, 1], "search.pruner": "none", "search.ensemble": 2}
+    assert har_dl.search(settings, data="s.h5", out="race").verdict.ensemble
+    run = har_dl.train("race/ensemble.yaml")
+    assert run.recognizer.card.view and len(run.recognizer.card.members) == 2
+    assert har_dl.predict(run.folder, "new.csv", device=KIND)[0].segments
+
+
+@pytest.mark.mps
 def test_pretrain_makes_an_encoder_to_train_on(command):
     Path("p.yaml").write_text(yaml.safe_dump(ENCODER | {"pretrain.classes": {"a": ["rest"], "b": ["run"]}}))
     command("pretrain s.h5 --config p.yaml --out encoder")

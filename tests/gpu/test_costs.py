@@ -73,11 +73,14 @@ def test_five_folds_hold_little_more_than_the_data():
     assert 0.6 < (torch.cuda.max_memory_allocated() - before) / size <= 1.5
 
 
-def test_the_trials_of_a_search_upload_their_streams_once():
+@pytest.mark.parametrize("count", [3, 4], ids=["plain", "race"])
+def test_the_trials_of_a_search_upload_their_streams_once(count):
     def uploads(trials):
         pretend.state.waits.clear()
         har_dl.search(
-            BRIEF | {"search.space.seed": [0, 1, 2], "encoder": "none"}, data=people(3), trials=trials
+            BRIEF | {"search.space.seed": [0, 1, 2], "encoder": "none", "search.ensemble": 1},
+            data=people(count),
+            trials=trials,
         )
         line = resident.DeviceWindows._stream.__code__.co_firstlineno
         ours = [f"copy to device at {resident.__name__}:{line + offset}" for offset in range(12)]
