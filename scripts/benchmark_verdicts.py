@@ -1,6 +1,6 @@
 """How often a search claims a gain on generated data where no setting is better than another.
 
-    OMP_NUM_THREADS=1 python scripts/benchmark_verdicts.py [--runs 30]
+    OMP_NUM_THREADS=1 python scripts/benchmark_verdicts.py [--runs 40]
 
 Each run has other people. Exits with 1 if over one run in ten claims a gain.
 """
@@ -35,7 +35,7 @@ CASES: dict[str, tuple[float, dict[str, Any]]] = {
 
 def generated(distance: float, run: int) -> Dataset:
     """Three classes at three levels, and each person at a level of their own."""
-    rng, recordings = np.random.default_rng(run), []
+    rng, recordings = np.random.default_rng([2, run]), []
     labels = [(n * SECONDS, (n + 1) * SECONDS, name) for n, name in enumerate("abc")]
     for person in map(str, range(PEOPLE)):
         levels = distance * np.repeat(np.arange(3), RATE * SECONDS)[:, None] + rng.normal(0, 0.2, 2)
@@ -46,7 +46,7 @@ def generated(distance: float, run: int) -> Dataset:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=30)
+    parser.add_argument("--runs", type=int, default=40)
     runs, honest = parser.parse_args().runs, True
     for case, (distance, settings) in CASES.items():
         claims, results = 0, Counter[str]()

@@ -5,7 +5,7 @@ from typing import Literal
 
 from har_dl.messages import counted, listing
 
-CONFIDENCE = 0.9
+CONFIDENCE = 0.95
 
 Result = Literal["defaults", "trial", "ensemble"]
 

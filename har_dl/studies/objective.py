@@ -4,7 +4,7 @@ import statistics
 import time
 import timeit
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import optuna
@@ -34,6 +34,8 @@ from har_dl.training.mixing import fit_view
 from har_dl.training.model_card import card_for
 from har_dl.windowing.streams import ColumnCache, flatten
 from har_dl.windowing.windows import labelled_windows, no_window_fits
+
+SEED_OF_A_FOLD = 1_000_003
 
 _LATENCY_RUNS = 30
 _KEPT_VIEWS = 32
@@ -75,9 +77,12 @@ class Objective:
 
     def run(self, trial: optuna.Trial, outcome: Outcome) -> None:
         """`outcome` is filled as the trial goes, so that a pruned or failed one leaves its part."""
-        plan = self._plan.varied(self._space.settings_for(trial.params))
+        chosen = self._plan.varied(self._space.settings_for(trial.params))
         scores: list[float] = []
-        for fold in self._folds:
+        for number, fold in enumerate(self._folds):
+            # From one seed, lucky first weights would pass for a gain on every fold.
+            seed = (chosen.config.seed + self._races * number * SEED_OF_A_FOLD) % 2**32
+            plan = replace(chosen, config=chosen.config.model_copy(update={"seed": seed}))
             began = time.perf_counter()
             try:
                 if is_classical(plan.config.model.name):

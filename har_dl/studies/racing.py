@@ -22,6 +22,8 @@ _NOISE_OF_ONE_PERSON = 0.02
 _COSTLY = 1.5
 # No trial may take more of the time than this share, unless it is at most so many times the first.
 _LARGEST_SHARE, _ALWAYS_AFFORDABLE = 0.2, 1.5
+# With no limit on the trials, a mistake that fails them all must not fill the hours.
+_MOST_FAILURES = 30
 # The final networks get at most this share of the time. Each takes about this many times a fold's.
 _ENDING_SHARE, _FINAL_FIT = 0.3, 1.25
 
@@ -56,7 +58,10 @@ class Budget:
 
     def allows_a_trial(self, trials: Sequence[FrozenTrial]) -> bool:
         """A racing trial that cannot see all its folds is of no use, so none starts without the time."""
-        times = self._times(trials)
+        times, search = self._times(trials), self.config.search
+        failed = sum(each.state == TrialState.FAIL for each in trials)
+        if races(self.config) and search.hours and not (search.trials or times) and failed >= _MOST_FAILURES:
+            return False
         return self._left(trials) > (statistics.median(times) if times else 0)
 
     def allows(self, trials: Sequence[FrozenTrial], whole: float, to_come: float) -> bool:

@@ -46,7 +46,7 @@ def test_among_equal_settings_a_gain_is_rarely_claimed_and_the_defaults_mostly_s
     found = [verdict(trials(np.random.default_rng(seed), [1] * count)) for seed in range(200)]
     assert sum(each.helped for each in found) <= 20
     assert sum(each.result == "defaults" for each in found) >= 150
-    assert sum(each.low <= 0 <= each.high for each in found) >= 180
+    assert sum(each.low <= 0 <= each.high for each in found) >= 185
     # The winner's own lead would be about two points.
     assert abs(np.mean([each.gain for each in found])) < 0.005
 
@@ -56,7 +56,7 @@ def test_a_clearly_better_trial_wins_with_the_paired_interval():
     found = verdict(margins)
     assert (found.result, found.trials, found.helped) == ("trial", (1,), True)
     first, second = ((each > 0).reshape(PEOPLE, -1).mean(axis=1) for each in margins[:2])
-    expected = stats.ttest_rel(second, first).confidence_interval(1 - 0.1 / 2)
+    expected = stats.ttest_rel(second, first).confidence_interval(1 - 0.05 / 2)
     assert (found.low, found.high) == pytest.approx(tuple(expected))
     assert str(found).startswith(
         f"Searching helped: trial 1 scores +{100 * (second - first).mean():.1f} points"

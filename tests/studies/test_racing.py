@@ -41,8 +41,8 @@ def test_a_trial_scores_what_train_would_on_each_fold_with_the_pretrained_view(s
     settings = WINDOWS | {"window.seconds": 2, "epochs": 1, "model.width": 2, "training.network_share": share}
     study = search(settings | {"search.space.seed": [0]}, data, test_subjects=["4"])
     expected = {}
-    for fold in inner_folds("123", 3, 0):
-        settings["split.val_subjects"] = fold.validation
+    for number, fold in enumerate(inner_folds("123", 3, 0)):
+        settings |= {"split.val_subjects": fold.validation, "seed": number * objective.SEED_OF_A_FOLD}
         run = har_dl.train(settings, data=data, test_subjects=["4"], test=False)
         expected[fold.validation[0]] = run.validation.macro_f1
     assert run.recognizer.card.view and min(expected.values()) < 1
@@ -89,10 +89,21 @@ def test_the_defaults_stay_unless_a_trial_clearly_beats_them(caplog):
     assert json.loads(json.dumps(lucky.to_dict()))["verdict"]["result"] == "defaults"
 
 
+@pytest.fixture
+def ensemble_wins(monkeypatch):
+    """When it should is tested on answers whose truth is known, in test_choosing.py."""
+
+    def preferring_it(*given, judge=ending.verdict_on):
+        verdict = judge(*given)
+        return replace(verdict, result="ensemble", trials=verdict.ensemble) if verdict.ensemble else verdict
+
+    monkeypatch.setattr(ending, "verdict_on", preferring_it)
+
+
 @pytest.mark.slow
-def test_an_ensemble_of_trials_is_one_model_that_its_config_trains_again():
+def test_an_ensemble_of_trials_is_one_model_that_its_config_trains_again(ensemble_wins):
     har_dl.write_store(group(7, noise=2), "s.h5")
-    settings = LEARNS | {"search.space.seed": [0, 1, 2], "search.pruner": "none", "search.ensemble": 4}
+    settings = NETWORK | {"search.space.seed": [0, 1, 2], "search.pruner": "none", "search.ensemble": 4}
     study = search(settings, "s.h5")
     assert study.verdict.result == "ensemble" and len(har_dl.Recognizer.load(study.model).card.members) == 4
     assert len({each["seed"] for each in yaml.safe_load(Path("study/best.yaml").read_text())["members"]}) == 4
@@ -169,6 +180,11 @@ def test_hours_alone_set_the_number_of_trials_and_leave_room_for_the_final_model
     assert len(study.trials) == 31 and pretend_minutes == [31 * 3 * 60]
 
 
+def test_hours_are_not_spent_on_trials_that_all_fail():
+    with pytest.raises(HarError, match=r"(?s)Every trial failed.*30 trials"):
+        search(NEAREST | {"model.neighbours": 9999, "search.space.seed": {"low": 0, "high": 999}}, hours=0.01)
+
+
 def test_a_trial_that_would_eat_the_time_is_stopped(pretend_minutes):
     settings = NEAREST | {"model.neighbours": 1, "search.space.model.neighbours": [1, 7]}
     _, slow = search(settings, hours=1).trials
@@ -203,12 +219,7 @@ def test_a_study_that_began_without_a_race_goes_on_without_one(out):
     assert (again.folder, again.trials[:1], again.verdict) == (first.folder, first.trials, None)
 
 
-def test_each_fold_of_a_cross_validation_can_end_with_its_own_ensemble(monkeypatch):
-    def ensemble_wins(*given, judge=ending.verdict_on):
-        verdict = judge(*given)
-        return replace(verdict, result="ensemble", trials=verdict.ensemble)
-
-    monkeypatch.setattr(ending, "verdict_on", ensemble_wins)
+def test_each_fold_of_a_cross_validation_can_end_with_its_own_ensemble(ensemble_wins):
     settings = NETWORK | {"search.space.seed": [0, 1], "search.pruner": "none", "search.ensemble": 2}
     run = har_dl.crossval(settings, data=group(6), folds=2, epochs=1)
     sizes = [len(har_dl.Recognizer.load(fold.model).card.members) for fold in run.folds]
