@@ -90,7 +90,8 @@ def main() -> None:
     parser.add_argument("--benchmark", type=Path, required=True)
     parser.add_argument("--results", type=Path, required=True)
     parser.add_argument("--rate", type=float, help="The rate of the windows, in Hz.")
-    given, results = parser.parse_args(), {}
+    given = parser.parse_args()
+    results: dict[tuple[str, int, str], dict[str, Any]] = {}
     har_dl.train(epochs=1, test=False, progress=False)  # so that no fit pays for the imports
     for name in PEOPLE:
         data = har_dl.read(name if name == "watch" else given.benchmark / f"{name}.parquet")

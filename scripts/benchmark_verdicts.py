@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import har_dl
-from har_dl import Dataset, Recording, Stream
+from har_dl import Dataset, Interval, Recording, Stream
 
 RATE, SECONDS, PEOPLE, TRIALS = 8, 40, 8, 6
 SMALL = {
@@ -36,7 +36,7 @@ CASES: dict[str, tuple[float, dict[str, Any]]] = {
 def generated(distance: float, run: int) -> Dataset:
     """Three classes at three levels, and each person at a level of their own."""
     rng, recordings = np.random.default_rng([2, run]), []
-    labels = [(n * SECONDS, (n + 1) * SECONDS, name) for n, name in enumerate("abc")]
+    labels = [Interval(n * SECONDS, (n + 1) * SECONDS, name) for n, name in enumerate("abc")]
     for person in map(str, range(PEOPLE)):
         levels = distance * np.repeat(np.arange(3), RATE * SECONDS)[:, None] + rng.normal(0, 0.2, 2)
         stream = Stream(levels + rng.normal(0, 1.5, levels.shape), rate=RATE)
