@@ -164,15 +164,15 @@ FAULTS = [
     Fault(
         "a trial ignores search.metric",
         "studies/objective.py",
-        "val/{self._plan.config.search.metric}",
+        "val/{self._metric}",
         "val/macro_f1",
         "wiring/test_scoring.py::test_a_trials_score_is_the_chosen_metric_averaged_over_its_folds",
     ),
     Fault(
         "a trial is scored by its last fold",
         "studies/objective.py",
-        "statistics.fmean(scores)",
-        "scores[-1]",
+        "outcome.score = statistics.fmean(scores)",
+        "outcome.score = scores[-1]",
         "wiring/test_scoring.py::test_a_trials_score_is_the_chosen_metric_averaged_over_its_folds",
     ),
     Fault(

@@ -81,6 +81,7 @@ def test_the_trials_of_a_search_upload_their_streams_once(count):
             BRIEF | {"search.space.seed": [0, 1, 2], "encoder": "none", "search.ensemble": 1},
             data=people(count),
             trials=trials,
+            out=f"study-{trials}",
         )
         line = resident.DeviceWindows._stream.__code__.co_firstlineno
         ours = [f"copy to device at {resident.__name__}:{line + offset}" for offset in range(12)]
