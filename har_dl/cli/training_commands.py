@@ -40,11 +40,11 @@ def _training_command(name: str, purpose: str, without: Collection[str] = ()) ->
         from har_dl.config import split_at_commas
         from har_dl.config_loading import parse_assignments
 
-        keys: dict[str, object] = {
+        keys = {
             "model.features": features,
             "personalize.shots": "1,2,5,10,20" if personalize else None,
+            "search.hours": hours,
         }
-        keys["search.hours"] = hours
         run = getattr(har_dl, name)(
             config,
             data=data,

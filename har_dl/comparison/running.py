@@ -15,13 +15,12 @@ from har_dl.experiments.config_file import write_config
 from har_dl.experiments.identity import data_digest, digest
 from har_dl.experiments.plan import Plan
 from har_dl.files import file_name_for, write_csv, write_json, write_text
-from har_dl.health.pretraining_overlap import marked, overlap
+from har_dl.health.pretraining_overlap import overlap
 from har_dl.messages import HarError, counted, listing, log
 from har_dl.models.pretrained.encoder_file import read_encoder
 from har_dl.models.registry import NO_ENCODER
 from har_dl.reports.html import render_comparison
 from har_dl.results.comparison import Cell, Comparison, Row, pooled_score
-from har_dl.splits.protocols import PROTOCOLS
 
 _MARKER = Marker(
     "comparison",
@@ -47,12 +46,11 @@ def run_comparison(plan: Plan, warnings: list[str], progress: bool) -> Compariso
     cells = list(map(read_cell, jobs))
     _warn_about(cells)
     windows = {plan.varied(each.settings).config.window.seconds or 0.0 for each in variants}
-    seen = _seen_by_encoders(plan, variants)
     result = Comparison(
         data=plan.dataset.name,
         credit=plan.dataset.credit,
         protocol=plan.protocol,
-        protocol_meaning=marked(PROTOCOLS[plan.protocol].told(bool(seen)), seen),
+        protocol_meaning=plan.protocol_meaning(_seen_by_encoders(plan, variants)),
         mixes_subjects=plan.mixes_subjects,
         metric=plan.config.compare.metric,
         paired_over="folds" if len(plan.splits) > 1 else "subjects",

@@ -1,6 +1,6 @@
 """A plan: the data, its splits, and the settings with every default filled in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from har_dl.data.cleaning import cleaned
 from har_dl.data.dataset import Dataset
 from har_dl.data.selection import NeededSensors
 from har_dl.data.settings import with_data_defaults
+from har_dl.health.pretraining_overlap import marked
 from har_dl.messages import log, quietly
 from har_dl.models.members import as_member, member_configs
 from har_dl.models.registry import NO_ENCODER, encoder_of, resolve_model, setting_names, with_recipe
@@ -48,6 +49,12 @@ class Plan:
     @property
     def mixes_subjects(self) -> bool:
         return PROTOCOLS[self.protocol].mixes_subjects
+
+    def protocol_meaning(self, seen_by_encoder: Sequence[str]) -> str:
+        """It does not claim that nobody was seen, where the pretrained encoder has seen somebody."""
+        protocol = PROTOCOLS[self.protocol]
+        claims_too_much = seen_by_encoder and not protocol.mixes_subjects
+        return marked(protocol.description if claims_too_much else protocol.meaning, seen_by_encoder)
 
     def unread_subjects(self, split: Split) -> tuple[str, ...]:
         """Those whose samples only the final scoring needs."""

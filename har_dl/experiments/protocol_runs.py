@@ -19,7 +19,7 @@ from har_dl.experiments.scoring import predict_known, predict_labelled
 from har_dl.experiments.timeline_scoring import name_unlabelled_time, predict_timelines
 from har_dl.experiments.worker_count import choose_workers
 from har_dl.files import read_json, write_json
-from har_dl.health.pretraining_overlap import marked, overlap
+from har_dl.health.pretraining_overlap import overlap
 from har_dl.messages import listing, log
 from har_dl.models.registry import is_classical
 from har_dl.recognition.model_file import FILE_NAME
@@ -31,7 +31,6 @@ from har_dl.results.predictions import Predictions, pooled
 from har_dl.results.run import Fold, Run
 from har_dl.results.scores import compute_scores
 from har_dl.splits.parts import Split
-from har_dl.splits.protocols import PROTOCOLS
 from har_dl.training.epoch_loop import FitContext
 from har_dl.training.threads import fitting_threads, threads_are_stated
 
@@ -70,7 +69,7 @@ def run_plan(
             command=command,
             model_name=listing(dict.fromkeys(fold.fit.recognizer.card.model.name for fold in folds)),
             protocol=plan.protocol,
-            protocol_meaning=marked(PROTOCOLS[plan.protocol].told(bool(seen)), seen),
+            protocol_meaning=plan.protocol_meaning(seen),
             seen_by_encoder=seen,
             mixes_subjects=plan.mixes_subjects,
             data=dataset.name,

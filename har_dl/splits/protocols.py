@@ -23,10 +23,6 @@ class Protocol(NamedTuple):
     def meaning(self) -> str:
         return f"{self.description}; {self.caveat or 'no model saw the people that it is scored on'}"
 
-    def told(self, pretrained_on_some: bool) -> str:
-        """`meaning`, without the claim that nobody was seen where an encoder has seen some."""
-        return self.description if pretrained_on_some and not self.caveat else self.meaning
-
 
 PROTOCOLS = {
     "official": Protocol("the publisher's test subjects", several_folds=False),

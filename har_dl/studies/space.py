@@ -83,7 +83,7 @@ class Space:
         for key in sorted(written, key=lambda key: (key != MODEL_KEY, bool(written[key].when))):
             self._add(key, key, written[key], self.models)
         if given.search.builtin or (given.search.builtin is None and not written):
-            self._add_builtin(set(written))
+            self._add_builtin()
         if not self.dimensions:
             raise HarError(
                 "There is nothing to search: every key of the built-in space is set. Give search.space."
@@ -161,7 +161,7 @@ class Space:
         chosen = self.by_key(params)
         return all(key in chosen and chosen[key] in values for key, values in dimension.when.items())
 
-    def _add_builtin(self, written: set[str]) -> None:
+    def _add_builtin(self) -> None:
         given = self._given
         fixed = flattened(given.model_dump(exclude_unset=True, exclude={"search", "compare"}))
         for model in self.models:
@@ -172,7 +172,7 @@ class Space:
             for key, each in space.items():
                 section, _, leaf = key.partition(".")
                 known = section != "model" or leaf in setting_names(model)
-                if known and key not in written and key not in fixed:
+                if known and key not in self.written and key not in fixed:
                     when = {other: values for other, values in each.when.items() if other in self.keys}
                     name = key if len(self.models) == 1 else f"{model}/{key}"
                     self._add(name, key, each.model_copy(update={"when": when}), [model])

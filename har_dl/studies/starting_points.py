@@ -21,7 +21,7 @@ _CHANGES: list[dict[str, Any]] = [
 
 def nearest_to(config: Config, space: Space) -> Params:
     """The point of the space that is most like the resolved `config`."""
-    return space.draw(lambda each: _nearest(each, as_choice(value_in(config, each.key))))
+    return space.draw(lambda each: _nearest(each, config))
 
 
 def variations(leader: Params, config: Config, space: Space) -> Iterator[tuple[str, Params]]:
@@ -34,13 +34,13 @@ def variations(leader: Params, config: Config, space: Space) -> Iterator[tuple[s
         def value(each: Dimension, change: dict[str, Any] = change) -> Any:
             if each.key in change and each.holds(change[each.key]):
                 return change[each.key]
-            return leader.get(each.name, _nearest(each, as_choice(value_in(config, each.key))))
+            return leader[each.name] if each.name in leader else _nearest(each, config)
 
         yield str(change), space.draw(value)
 
 
-def _nearest(dimension: Dimension, wanted: Any) -> Any:
-    if dimension.holds(wanted):
+def _nearest(dimension: Dimension, config: Config) -> Any:
+    if dimension.holds(wanted := as_choice(value_in(config, dimension.key))):
         return wanted
     among = dimension.choices or [getattr(dimension.distribution, end) for end in ("low", "high")]
     numbers = [each for each in among if isinstance(each, int | float)]
